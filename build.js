@@ -1,0 +1,27 @@
+// Bundles the program into dist/, or into the directory given as the argument.
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+const outdir = process.argv[2] ?? 'dist';
+rmSync(join(outdir, 'chunks'), { recursive: true, force: true });
+
+await build({
+  entryPoints: { rexray: 'src/cli/main.ts' },
+  outdir,
+  bundle: true,
+  // Each driver becomes a chunk that is read only when the driver is used.
+  splitting: true,
+  chunkNames: 'chunks/[name]-[hash]',
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  minifyWhitespace: true,
+  minifySyntax: true,
+  // Bundled CommonJS libraries call require() for Node's own modules.
+  banner: {
+    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
+  },
+  logLevel: 'warning',
+});
+writeFileSync(join(outdir, 'package.json'), '{ "type": "module" }\n');

@@ -1,0 +1,118 @@
+import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { Fault, keepSecret, messageOf } from '../errors.js';
+import { dataDirectories, onHost, type Directories } from './host.js';
+import { lookupVariable, type Environment, type Given, type Layer } from './layers.js';
+import { nameOf, spellingsOf, type Setting, type SettingWithDefault } from './setting.js';
+
+export const defaultModule = 'default-docker';
+
+export interface Found extends Given {
+  /** Whether it was given for this module alone. */
+  scoped: boolean;
+  /** Whether the text names a file that holds the value. */
+  inFile: boolean;
+}
+
+/** The settings as one module sees them. A value is parsed, and so refused, when it is used. */
+export class Config {
+  constructor(
+    /** Strongest first. */
+    private readonly layers: readonly Layer[],
+    readonly environment: Environment,
+    readonly module?: string,
+  ) {}
+
+  forModule(module: string): Config {
+    return new Config(this.layers, this.environment, module.toLowerCase());
+  }
+
+  get<T>(setting: SettingWithDefault<T>): T;
+  get<T>(setting: Setting<T>): T | undefined;
+  get<T>(setting: Setting<T>): T | undefined {
+    const found = this.find(setting);
+    const given = found?.inFile ? this.readSecret(setting, found.text) : found?.text;
+    if (setting.secret && given) keepSecret(given);
+
+    // REX-Ray's sample files leave settings as "", which means the default unless it is a value.
+    const blank = given === '' && (setting.type.path || !setting.type.parse(''));
+    const text = given === undefined || blank ? setting.default : given;
+    if (text === undefined) return undefined;
+
+    const value = setting.type.parse(this.locate(setting, text));
+    if (value !== undefined) return value;
+    const shown = setting.secret ? 'its value' : JSON.stringify(text);
+    const origin = `${setting.key}, from ${found?.source}`;
+    throw new Fault('invalid', `${origin}: expected ${setting.type.expects}, not ${shown}`);
+  }
+
+  require<T>(setting: Setting<T>): T {
+    const value = this.get(setting);
+    if (value === undefined) throw new Fault('invalid', `${nameOf(setting)} is not set`);
+    return value;
+  }
+
+  /** What the operator wrote for a setting: the module's scope first, then the global one. */
+  find(setting: Setting): Found | undefined {
+    const scopes = this.module ? [`rexray.modules.${this.module}.`, ''] : [''];
+    for (const scope of scopes) {
+      for (const layer of this.layers) {
+        const found = findInLayer(layer, scope, setting);
+        if (found) return found;
+      }
+    }
+    const customary = setting.variables?.map((name) => lookupVariable(this.environment, name));
+    const given = customary?.find(Boolean);
+    return given && { ...given, scoped: false, inFile: false };
+  }
+
+  /** A data directory, or a path under it, as this process reaches it. */
+  directory(name: keyof Directories, ...under: string[]): string {
+    return this.onHost(join(dataDirectories(this.environment)[name], ...under));
+  }
+
+  onHost(path: string): string {
+    return onHost(path, this.environment);
+  }
+
+  private locate({ key, type }: Setting, text: string): string {
+    if (!type.path) return text;
+    const path = this.expand(key, text);
+    return type.path === 'host' ? this.onHost(path) : path;
+  }
+
+  private expand(key: string, path: string): string {
+    return path.replace(/\$\{(\w+)\}|\$(\w+)/g, (written, braced?: string, bare?: string) => {
+      const name = braced ?? bare ?? '';
+      const value = this.environment[name] || (name === 'HOME' ? homedir() : undefined);
+      // A bare "$" can be part of a name, as in a Windows share.
+      if (value !== undefined || bare) return value ?? written;
+      throw new Fault('invalid', `${key} uses ${written}, which is not set`);
+    });
+  }
+
+  private readSecret({ key }: Setting, file: string): string {
+    try {
+      const content = readFileSync(this.onHost(this.expand(key, file)), 'utf8');
+      return content.replace(/^\uFEFF|\r?\n$/g, '');
+    } catch (error) {
+      throw new Fault('invalid', `${key}File cannot be read: ${messageOf(error)}`);
+    }
+  }
+}
+
+function findInLayer(layer: Layer, scope: string, setting: Setting): Found | undefined {
+  for (const { key, convert } of spellingsOf(setting)) {
+    // Any key may also be written under "rexray:", and that form wins.
+    for (const path of [`${scope}rexray.${key}`, scope + key]) {
+      const file = setting.secret ? layer.lookup(`${path}File`) : undefined;
+      if (file?.text) return { ...file, scoped: scope !== '', inFile: true };
+      const given = layer.lookup(path);
+      const text = given && convert ? convert(given.text) : given?.text;
+      if (given && text !== undefined)
+        return { ...given, text, scoped: scope !== '', inFile: false };
+    }
+  }
+  return undefined;
+}

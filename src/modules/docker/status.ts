@@ -1,0 +1,33 @@
+import { formatSize, GiB } from '../../config/values.js';
+import type { VolumeView } from '../../volumes/view.js';
+
+/** A volume as Docker's Get wants it. `Status` is what `docker volume inspect` shows. */
+export function toDockerVolume(name: string, view: VolumeView): object {
+  const created = new Date(view.createdAt ?? NaN);
+  return {
+    Name: name,
+    Mountpoint: view.mountpoint,
+    // Docker forgets a volume whose time it cannot parse.
+    CreatedAt: created.getFullYear() < 10_000 ? created.toISOString() : undefined,
+    Status: {
+      ...view.options,
+      id: view.id,
+      driver: view.driver,
+      size: view.bytes / GiB,
+      sizeBytes: view.bytes,
+      capacity: formatSize(view.bytes),
+      holders: view.holders,
+      attachedTo: view.attachments.map(({ instanceId }) => instanceId),
+      encrypted: view.encrypted,
+      outage: view.outage,
+      // As REX-Ray 0.11 showed them.
+      name,
+      iops: view.iops ?? 0,
+      type: view.volumeType ?? '',
+      availabilityZone: view.availabilityZone ?? '',
+      fields: null,
+      service: view.driver,
+      server: view.driver,
+    },
+  };
+}

@@ -1,0 +1,104 @@
+import { constants, statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { MiB } from '../config/values.js';
+import { Fault, hasCode, messageOf } from '../errors.js';
+import { poll, SharedWork, within } from '../wait.js';
+import { readAttribute } from './files.js';
+
+/** A block device as it is now. Names and numbers get reused; `sequence` does not. */
+export interface Device {
+  path: string;
+  /** `major:minor` */
+  number: string;
+  /** Absent before Linux 5.15. */
+  sequence?: string;
+}
+
+export function identifyDevice(path: string): Device {
+  const stats = statSync(path, { throwIfNoEntry: false, bigint: true });
+  if (!stats?.isBlockDevice())
+    throw new Fault('unsafe', `${path} is missing or is no block device`);
+  const number = deviceNumber(stats.rdev);
+  return { path, number, sequence: attribute(number, 'diskseq') };
+}
+
+export function deviceNumber(dev: bigint): string {
+  return `${(dev >> 8n) & 0xfffn}:${(dev & 0xffn) | ((dev >> 12n) & 0xfffff00n)}`;
+}
+
+/** Zero for a device that is gone. */
+export function deviceBytes({ number }: Device): number {
+  return Number(attribute(number, 'size') ?? 0) * 512;
+}
+
+/** Whether the number still belongs to the disk that was identified. */
+export function isPresent(device: Device): boolean {
+  return deviceBytes(device) > 0 && attribute(device.number, 'diskseq') === device.sequence;
+}
+
+const checks = new SharedWork<boolean>();
+
+/** Whether the disk itself answers a read. One that another host took over does not. */
+export function isAlive(device: Device): Promise<boolean> {
+  if (!isPresent(device)) return Promise.resolve(false);
+  // Shared, so that a hung disk takes one thread however often it is asked.
+  const check = checks.join(device.number, () => read(device, 0, block).then(() => true));
+  return within(device.path, 2000, check).catch(() => false);
+}
+
+/** The kernel refuses an exclusive open while any namespace has the device mounted. */
+export async function isFree({ path }: Device): Promise<boolean> {
+  const { O_RDONLY, O_EXCL, O_NONBLOCK } = constants;
+  try {
+    const opening = open(path, O_RDONLY | O_EXCL | O_NONBLOCK).then((file) => file.close());
+    await within(`${path} to open`, 20_000, opening);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'EBUSY')) return false;
+    if (hasCode(error, 'ENOENT', 'ENXIO', 'ENODEV')) return true;
+    throw error;
+  }
+}
+
+/** A container's mounts go a moment after the container does. */
+export async function becomesFree(device: Device, timeoutMs: number): Promise<boolean> {
+  return (await poll(() => isFree(device), { timeoutMs, delayMs: 5, maxDelayMs: 200 })) ?? false;
+}
+
+/** Reads from the disk, not from a cache. Offset and length are multiples of `block`. */
+export async function readDevice(device: Device, offset: number, length: number): Promise<Buffer> {
+  try {
+    return await within('the read', 60_000, read(device, offset, length));
+  } catch (error) {
+    throw new Fault(
+      'unsafe',
+      `${device.path} cannot be read at byte ${offset}: ${messageOf(error)}`,
+    );
+  }
+}
+
+export const block = 4096;
+export const longestRead = MiB;
+
+declare const WebAssembly: { Memory: new (pages: { initial: number }) => { buffer: ArrayBuffer } };
+const spareBuffers: Buffer[] = [];
+
+async function read({ path }: Device, offset: number, length: number): Promise<Buffer> {
+  const file = await open(path, constants.O_RDONLY | constants.O_DIRECT);
+  // Direct I/O needs page-aligned memory, which JavaScript gets from WebAssembly alone.
+  const buffer =
+    spareBuffers.pop() ??
+    Buffer.from(new WebAssembly.Memory({ initial: longestRead / 65536 }).buffer);
+  try {
+    const { bytesRead } = await file.read(buffer, 0, length, offset);
+    if (bytesRead < length) throw new Error('the device ends early');
+    return Buffer.from(buffer.subarray(0, length));
+  } finally {
+    if (spareBuffers.length < 4) spareBuffers.push(buffer);
+    await file.close();
+  }
+}
+
+function attribute(number: string, name: string): string | undefined {
+  return readAttribute(`/sys/dev/block/${number}/${name}`);
+}

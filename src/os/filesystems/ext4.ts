@@ -1,0 +1,71 @@
+import { MiB } from '../../config/values.js';
+import { CommandFault, run, slow } from '../command.js';
+import type { Filesystem } from './filesystem.js';
+
+const features =
+  'none,has_journal,ext_attr,resize_inode,dir_index,filetype,extent,64bit,flex_bg,sparse_super,' +
+  'large_file,huge_file,dir_nlink,extra_isize,metadata_csum';
+
+/** Also mounts ext2 and ext3. */
+export const ext4: Filesystem = {
+  type: 'ext4',
+  smallestBytes: 16 * MiB,
+  slackBytes: 8 * MiB,
+  mountOptions: `acl auto_da_alloc barrier commit data data_err delalloc dioread_lock dioread_nolock
+    errors grpid grpquota init_itable inode_readahead_blks journal_async_commit journal_checksum
+    journal_ioprio max_batch_time min_batch_time noauto_da_alloc nobarrier nodelalloc nogrpid
+    noinit_itable noquota quota resgid resuid stripe user_xattr usrquota`.split(/\s+/),
+
+  readSuperblock(head) {
+    const field = head.subarray(1024);
+    if (field.readUInt16LE(0x38) !== 0xef53) return undefined;
+    const incompatible = field.readUInt32LE(0x60);
+    const [needsRecovery, is64bit] = [incompatible & 0x4, incompatible & 0x80];
+    const blocks = field.readUInt32LE(0x4) + (is64bit ? field.readUInt32LE(0x150) * 2 ** 32 : 0);
+    const cleanState = 1;
+    return {
+      bytes: blocks * 2 ** (10 + field.readUInt32LE(0x18)),
+      unclean: field.readUInt16LE(0x3a) !== cleanState || needsRecovery !== 0,
+      // mke2fs writes the superblock last.
+      unfinished: false,
+    };
+  },
+
+  async format(device, { zeroed, inodes }) {
+    const layout = [
+      '-b',
+      '4096',
+      '-I',
+      '256',
+      '-O',
+      features,
+      ...(inodes ? ['-N', `${inodes}`] : []),
+    ];
+    const mkfs = (extended: string): Promise<unknown> =>
+      run('mkfs.ext4', ['-q', '-F', ...layout, '-E', extended, device], slow);
+    try {
+      await mkfs(zeroed ? 'nodiscard,assume_storage_prezeroed=1' : 'nodiscard');
+    } catch (error) {
+      // e2fsprogs before 1.47
+      if (!(error instanceof CommandFault && error.message.includes('Bad option'))) throw error;
+      await mkfs('nodiscard');
+    }
+  },
+
+  repair: (device) => check(device),
+  repairCommand: 'e2fsck -f',
+
+  async growMounted(device) {
+    await run('resize2fs', [device], slow);
+  },
+
+  async growUnmounted(device) {
+    await check(device, '-f');
+    await run('resize2fs', [device], slow);
+  },
+};
+
+async function check(device: string, ...flags: string[]): Promise<void> {
+  // 1 to 3 say that errors were corrected.
+  await run('e2fsck', ['-p', ...flags, device], { ...slow, accept: [1, 2, 3] });
+}

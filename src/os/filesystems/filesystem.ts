@@ -1,0 +1,45 @@
+export type FsType = 'ext4' | 'xfs' | 'btrfs';
+
+/** New filesystems use no feature that this kernel lacks, whatever mkfs would choose. */
+export const oldestKernel = '5.4';
+
+export function isNewer(version: string, than: string): boolean {
+  return version.localeCompare(than, 'en', { numeric: true }) > 0;
+}
+
+export interface Superblock {
+  bytes: number;
+  /** Whether to run `repair` before mounting. */
+  unclean: boolean;
+  /** Whether mkfs was cut short. */
+  unfinished: boolean;
+}
+
+export interface FormatOptions {
+  /** The whole device is known to read as zeros, so mkfs need not write any. */
+  zeroed?: boolean;
+  inodes?: number;
+}
+
+/** What differs between filesystems. Devices are given by path. */
+export interface Filesystem {
+  type: FsType;
+  smallestBytes: number;
+  /** So much of a device's end can stay unused however often the filesystem grows. */
+  slackBytes: number;
+  /** Names of the mount options that a volume may ask for. */
+  mountOptions: readonly string[];
+  alwaysMountWith?: readonly string[];
+  /** Undefined unless the device's first bytes hold this filesystem's magic number. */
+  readSuperblock(head: Buffer): Superblock | undefined;
+  format(device: string, options: FormatOptions): Promise<void>;
+  /** Mends what is safe to mend unattended. Absent where mounting does that. */
+  repair?(device: string): Promise<void>;
+  /** What an operator runs when that is not enough. */
+  repairCommand: string;
+  /** Lets a copy be mounted beside its source. */
+  renewIdentity?(device: string): Promise<void>;
+  growMounted(device: string, mountPoint: string): Promise<void>;
+  /** Present where growing while mounted needs CAP_SYS_RESOURCE. */
+  growUnmounted?(device: string): Promise<void>;
+}

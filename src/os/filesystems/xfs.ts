@@ -1,0 +1,51 @@
+import { MiB } from '../../config/values.js';
+import { once } from '../../wait.js';
+import { run, slow } from '../command.js';
+import { isNewer, type Filesystem } from './filesystem.js';
+
+/** mkfs.xfs refuses flags that it does not know, so each has the version that brought it. */
+const featuresTooNew: [since: string, ...flags: string[]][] = [
+  ['4.8', '-m', 'rmapbt=0'],
+  ['5.10', '-m', 'bigtime=0,inobtcount=0'],
+  ['5.19', '-i', 'nrext64=0'],
+  ['6.10', '-i', 'exchange=0', '-n', 'parent=0'],
+  ['6.13', '-m', 'metadir=0'],
+];
+
+const pinnedFeatures = once(async () => {
+  const [version = ''] = /\d[\d.]+/.exec((await run('mkfs.xfs', ['-V'])).stdout) ?? [];
+  return featuresTooNew.flatMap(([since, ...flags]) => (isNewer(since, version) ? [] : flags));
+});
+
+export const xfs: Filesystem = {
+  type: 'xfs',
+  smallestBytes: 300 * MiB,
+  slackBytes: 16 * MiB,
+  mountOptions:
+    `allocsize filestreams gquota grpid grpquota inode32 inode64 largeio logbsize logbufs
+    noalign nogrpid nolargeio noquota nouuid pquota prjquota quota sunit swalloc swidth uquota
+    usrquota wsync`.split(/\s+/),
+  // A copy has its source's UUID.
+  alwaysMountWith: ['nouuid'],
+
+  readSuperblock(head) {
+    if (head.toString('latin1', 0, 4) !== 'XFSB') return undefined;
+    return {
+      bytes: Number(head.readBigUInt64BE(8)) * head.readUInt32BE(4),
+      unclean: false,
+      unfinished: head.readUInt8(126) !== 0,
+    };
+  },
+
+  async format(device) {
+    const pinned = await pinnedFeatures();
+    // 4 KiB sectors mount on any disk that the volume is later moved to.
+    await run('mkfs.xfs', ['-q', '-f', '-K', '-s', 'size=4096', ...pinned, device], slow);
+  },
+
+  repairCommand: 'xfs_repair',
+
+  async growMounted(_device, mountPoint) {
+    await run('xfs_growfs', ['-d', mountPoint], slow);
+  },
+};

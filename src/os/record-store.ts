@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { Fault, messageOf } from '../errors.js';
+import { log } from '../log.js';
+import { listDirectory, replaceFile, replaceFileDurably } from './files.js';
+
+export const formatVersion = 1;
+
+/** One versioned JSON file per name. A broken file reads as absent, and never stops the caller. */
+export class RecordStore<T extends object> {
+  constructor(
+    readonly directory: string,
+    private readonly isSound: (record: Partial<T>) => boolean,
+  ) {}
+
+  read(name: string): T | undefined {
+    return this.readFile(this.pathOf(name));
+  }
+
+  readAll(): T[] {
+    const files = listDirectory(this.directory).filter((file) => file.endsWith('.json'));
+    return files.flatMap((file) => this.readFile(join(this.directory, file)) ?? []);
+  }
+
+  /** For what a reboot voids anyway. */
+  write(name: string, record: T): void {
+    replaceFile(this.pathOf(name), this.serialize(name, record));
+  }
+
+  writeDurably(name: string, record: T): Promise<void> {
+    return replaceFileDurably(this.pathOf(name), this.serialize(name, record));
+  }
+
+  remove(name: string): void {
+    rmSync(this.pathOf(name), { force: true });
+  }
+
+  private pathOf(name: string): string {
+    return `${this.directory}/${fileNameOf(name)}.json`;
+  }
+
+  private readFile(path: string): T | undefined {
+    try {
+      const stored = parse<T>(path);
+      if (!stored) return undefined;
+      const { version, ...record } = stored;
+      if (version !== formatVersion) throw new Error(`its format version is ${version}`);
+      if (!this.isSound(record as Partial<T>)) throw new Error('its fields are wrong');
+      return record as T;
+    } catch (error) {
+      log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
+      return undefined;
+    }
+  }
+
+  private serialize(name: string, record: T): string {
+    const path = this.pathOf(name);
+    if (storedVersion(path) > formatVersion) {
+      throw new Fault('unsafe', `${path} was written by a newer rexray. Upgrade this one`);
+    }
+    return `${JSON.stringify({ version: formatVersion, ...record })}\n`;
+  }
+}
+
+/** A safe and unique file name for any volume name; backends hold names that we would refuse. */
+export function fileNameOf(name: string): string {
+  if (/^[a-zA-Z0-9][\w.-]{0,199}$/.test(name)) return name;
+  const digest = createHash('sha256').update(name).digest('hex').slice(0, 32);
+  return `_${name.replace(/[^\w-]/g, '_').slice(0, 64)}_${digest}`;
+}
+
+function parse<T>(path: string): (Partial<T> & { version?: number }) | undefined {
+  // Most look-ups miss, and an exception costs more than a stat.
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) return undefined;
+  if (!stats.isFile()) throw new Error('it is not a file');
+  return (JSON.parse(readFileSync(path, 'utf8')) ?? {}) as Partial<T>;
+}
+
+function storedVersion(path: string): number {
+  try {
+    return parse(path)?.version ?? 0;
+  } catch {
+    return 0;
+  }
+}

@@ -1,0 +1,123 @@
+import { hostname } from 'node:os';
+import type { Config } from '../../config/config.js';
+import { copyImage, extendImage } from '../../os/images.js';
+import { attachLoop, detachLoop, loopsOf, refreshLoopSize } from '../../os/loop.js';
+import type {
+  AtRest,
+  Instance,
+  Labels,
+  MountSource,
+  Snapshots,
+  StorageDriver,
+  Volume,
+  VolumeSpec,
+} from '../driver.js';
+import type { Image } from './shelf.js';
+import { loopSnapshots } from './snapshots.js';
+import { Store } from './store.js';
+
+interface LoopVolume extends Volume {
+  reserved: boolean;
+}
+
+/** One image file per volume, on a loop device. */
+export class LoopDriver implements StorageDriver<LoopVolume> {
+  readonly snapshots: Snapshots<LoopVolume>;
+  private readonly store: Store;
+  private readonly host = hostname();
+
+  constructor(config: Config) {
+    this.store = new Store(config);
+    this.snapshots = loopSnapshots(this.store, (spec, fill) => this.add(spec, fill));
+  }
+
+  instance(): Promise<Instance> {
+    return Promise.resolve({ id: this.host, name: this.host });
+  }
+
+  names(): Promise<string[]> {
+    this.store.requirePresent();
+    return Promise.resolve(this.store.volumes.names());
+  }
+
+  async list(): Promise<LoopVolume[]> {
+    this.store.requirePresent();
+    return Promise.all(this.store.volumes.list().map((image) => this.describe(image)));
+  }
+
+  async find(name: string): Promise<LoopVolume | undefined> {
+    const image = this.store.volumes.find(name);
+    if (!image) this.store.requirePresent();
+    return image && this.describe(image);
+  }
+
+  create(spec: VolumeSpec): Promise<LoopVolume> {
+    return this.add(spec);
+  }
+
+  clone(source: LoopVolume, spec: VolumeSpec, atRest: AtRest): Promise<LoopVolume> {
+    return this.add(spec, (draft) => atRest(() => copyImage(this.pathOf(source), draft)));
+  }
+
+  remove({ name }: LoopVolume): Promise<void> {
+    return this.store.volumes.remove(name);
+  }
+
+  async attach(volume: LoopVolume): Promise<MountSource> {
+    const device = await attachLoop(this.pathOf(volume));
+    // A discard punches a hole in the image, which would undo a reservation.
+    return { kind: 'block', device, zeroed: true, discard: !volume.reserved };
+  }
+
+  async detach(volume: LoopVolume): Promise<void> {
+    for (const device of await loopsOf(this.pathOf(volume))) await detachLoop(device);
+  }
+
+  label({ name }: LoopVolume, labels: Labels): Promise<void> {
+    return this.store.volumes.relabel(name, labels);
+  }
+
+  async grow(volume: LoopVolume, bytes: number): Promise<void> {
+    await extendImage(this.pathOf(volume), bytes, volume.reserved);
+    for (const device of await loopsOf(this.pathOf(volume))) await refreshLoopSize(device);
+  }
+
+  async tend(): Promise<string[]> {
+    await this.store.volumes.dropDrafts();
+    await this.store.snapshots.dropDrafts();
+    return this.store.spaceWarnings();
+  }
+
+  private async add(
+    spec: VolumeSpec,
+    fill?: (draft: string) => Promise<void>,
+  ): Promise<LoopVolume> {
+    const reserved = spec.sparse === false;
+    await this.store.markUsed();
+    const card = { labels: spec.labels, reserved };
+    const image = await this.store.volumes.add(spec.name, card, async (draft) => {
+      await fill?.(draft);
+      await extendImage(draft, spec.bytes, reserved);
+    });
+    return this.describe(image);
+  }
+
+  private async describe(image: Image): Promise<LoopVolume> {
+    const { name, bytes, createdAt, labels, reserved = false } = image;
+    const devices = await loopsOf(this.pathOf(image));
+    return {
+      id: name,
+      name,
+      bytes,
+      createdAt,
+      labels,
+      reserved,
+      volumeType: reserved ? 'reserved' : 'sparse',
+      attachments: devices.map((device) => ({ instanceId: this.host, here: true, device })),
+    };
+  }
+
+  private pathOf({ name }: { name: string }): string {
+    return this.store.volumes.pathOf(name);
+  }
+}

@@ -1,0 +1,12 @@
+import type { DriverType } from '../driver.js';
+import { settings } from './settings.js';
+
+export const loop: DriverType = {
+  name: 'loop',
+  settings,
+  login: [],
+  place: [settings.path],
+  diskOptions: ['sparse'],
+  local: true,
+  load: async (config) => new (await import('./driver.js')).LoopDriver(config),
+};

@@ -1,0 +1,116 @@
+import { lstatSync, statSync } from 'node:fs';
+import { link, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Fault } from '../../errors.js';
+import { draftOf, draftSuffix, flush, listDirectory, makeDirectory } from '../../os/files.js';
+import { fileNameOf, RecordStore } from '../../os/record-store.js';
+import type { Labels } from '../driver.js';
+
+/** What `<name>.json` says about `<name>.img`. */
+export interface Card {
+  createdAt: string;
+  labels: Labels;
+  /** Volumes only: its space is reserved. */
+  reserved?: boolean;
+  /** Snapshots only. */
+  volumeId?: string;
+  description?: string;
+}
+
+export interface Image extends Card {
+  name: string;
+  bytes: number;
+}
+
+/** A directory of disk images. The image says that a name exists; its card only adds to that. */
+export class Shelf {
+  private readonly cards: RecordStore<Card>;
+
+  constructor(readonly directory: string) {
+    this.cards = new RecordStore(
+      directory,
+      ({ createdAt, labels }) =>
+        typeof createdAt === 'string' &&
+        labels instanceof Object &&
+        Object.values(labels).every((value) => typeof value === 'string'),
+    );
+  }
+
+  pathOf(name: string): string {
+    return `${this.directory}/${name}.img`;
+  }
+
+  names(): string[] {
+    const names: string[] = [];
+    for (const file of listDirectory(this.directory)) {
+      const name = file.endsWith('.img') && file.slice(0, -'.img'.length);
+      if (name && fileNameOf(name) === name) names.push(name);
+    }
+    return names;
+  }
+
+  list(): Image[] {
+    return this.names().flatMap((name) => this.find(name) ?? []);
+  }
+
+  find(name: string): Image | undefined {
+    if (fileNameOf(name) !== name) return undefined;
+    const path = this.pathOf(name);
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats) {
+      if (!lstatSync(path, { throwIfNoEntry: false })) return undefined;
+      throw new Fault('unavailable', `${path} is a link to an image that is not there`);
+    }
+    const card = this.cards.read(name) ?? { createdAt: stats.birthtime.toISOString(), labels: {} };
+    return { ...card, name, bytes: stats.size };
+  }
+
+  /** `fill` writes the image under a hidden name, so a half-made one is never seen. */
+  async add(
+    name: string,
+    card: Omit<Card, 'createdAt'>,
+    fill: (draft: string) => Promise<void>,
+  ): Promise<Image> {
+    await makeDirectory(this.directory);
+    const draft = draftOf(this.pathOf(name));
+    try {
+      await fill(draft);
+      if (this.find(name)) throw new Fault('invalid', `${this.pathOf(name)} exists already`);
+      await this.cards.writeDurably(name, { ...card, createdAt: new Date().toISOString() });
+      // Unlike a rename, a link never replaces an image.
+      await link(draft, this.pathOf(name));
+    } finally {
+      await rm(draft, { force: true });
+    }
+    await flush(this.directory);
+    return this.require(name);
+  }
+
+  async relabel(name: string, labels: Labels): Promise<void> {
+    const { createdAt, reserved, labels: old } = this.require(name);
+    await this.cards.writeDurably(name, { createdAt, reserved, labels: { ...old, ...labels } });
+  }
+
+  async remove(name: string): Promise<void> {
+    await rm(this.pathOf(name), { force: true });
+    // A power loss must not bring the image back without its card.
+    await flush(this.directory);
+    this.cards.remove(name);
+  }
+
+  /** Deletes what a crash left half-made. A draft that is being written changes all the time. */
+  async dropDrafts(): Promise<void> {
+    for (const file of listDirectory(this.directory)) {
+      if (!file.startsWith('.') || !file.endsWith(draftSuffix)) continue;
+      const path = join(this.directory, file);
+      const stats = statSync(path, { throwIfNoEntry: false });
+      if (stats && Date.now() - stats.ctimeMs > 3600_000) await rm(path, { force: true });
+    }
+  }
+
+  private require(name: string): Image {
+    const image = this.find(name);
+    if (!image) throw new Fault('not-found', `${this.pathOf(name)} is gone`);
+    return image;
+  }
+}

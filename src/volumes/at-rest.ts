@@ -1,0 +1,93 @@
+import { log } from '../log.js';
+import { isFree } from '../os/device.js';
+import { thaw, whileFrozen } from '../os/freeze.js';
+import { mount } from '../os/mount.js';
+import { probe } from '../os/probe.js';
+import type { AtRest } from '../storage/driver.js';
+import { isAttachedHere, otherHosts } from '../storage/shared/faults.js';
+import { attach } from './attach.js';
+import type { Located } from './backends.js';
+import type { Context } from './context.js';
+import { Fault } from '../errors.js';
+import { settle } from './release.js';
+import { volumeSettings } from './settings.js';
+
+/** Locks and freezes the volume for the capture alone, however long the rest of a copy takes. */
+export function atRestOf(context: Context, { volume: { name, id } }: Located): AtRest {
+  const { backends, config, locks, uses } = context;
+  return (capture) =>
+    locks.hold(name, async () => {
+      await thawIfLeftFrozen(context, name);
+      const located = await backends.require(name);
+      if (located.volume.id !== id) throw new Fault('not-found', `volume "${name}" was replaced`);
+      const [holder] = otherHosts(located.volume);
+      if (holder) {
+        log.warn(
+          `volume "${name}" is on ${holder.instanceId}, so its copy is as after a power loss`,
+        );
+      }
+      return withLiveMount(context, located, async (live) => {
+        if (!live) return capture();
+        uses.update(name, { frozen: true });
+        const timeoutMs = config.get(volumeSettings.freezeTimeout);
+        try {
+          return await whileFrozen(live.mountPoint, timeoutMs, capture);
+        } catch (error) {
+          await thaw(live.mountPoint);
+          throw error;
+        } finally {
+          uses.update(name, { frozen: undefined });
+        }
+      });
+    });
+}
+
+/** In the managed plugin, the process that would thaw is killed along with the service. */
+export async function thawIfLeftFrozen(context: Context, name: string): Promise<void> {
+  const { backends, mountPoints, uses } = context;
+  if (!uses.read(name)?.frozen) return;
+  log.warn(`thawing volume "${name}" after an interrupted snapshot`);
+  if (mountPoints.mountOf(name)) await thaw(mountPoints.of(name));
+  else {
+    const located = await backends.require(name);
+    await withLiveMount(context, located, async (live) => live && thaw(live.mountPoint));
+  }
+  if (uses.read(name)) uses.update(name, { frozen: undefined });
+}
+
+export interface LiveMount {
+  mountPoint: string;
+  fsType: string;
+}
+
+/**
+ * Runs `work` with a mount of the volume's filesystem, if anything on this host has it mounted.
+ * After a forced disable only containers have, so it is mounted once more for the time being.
+ */
+export async function withLiveMount<T>(
+  context: Context,
+  located: Located,
+  work: (live?: LiveMount) => Promise<T>,
+): Promise<T> {
+  const { mountPoints, uses } = context;
+  const { name } = located.volume;
+  if (located.type.fileShare || !isAttachedHere(located.volume)) return work();
+  const mounted = mountPoints.mountOf(name);
+  if (mounted) return work(mounted);
+
+  // An attachment that is not of our making must stay.
+  if (!uses.read(name)) uses.update(name, { pinned: true });
+  const source = await attach(context, located, { force: false });
+  if (source.kind !== 'block' || (await isFree(source.device))) return work();
+  const content = await probe(source.device);
+  if (content.kind !== 'filesystem') {
+    throw new Fault('in-use', `volume "${name}" is in use, and holds no filesystem that we know`);
+  }
+  const { type: fsType, alwaysMountWith } = content.filesystem;
+  await mount(source.device.path, mountPoints.make(name), fsType, alwaysMountWith);
+  try {
+    return await work({ mountPoint: mountPoints.of(name), fsType });
+  } finally {
+    await settle(context, name);
+  }
+}

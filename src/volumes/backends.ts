@@ -1,0 +1,108 @@
+import { createHash } from 'node:crypto';
+import type { Config } from '../config/config.js';
+import { Fault } from '../errors.js';
+import type { DriverType, Snapshots, StorageDriver, Volume } from '../storage/driver.js';
+import { isCalled, selectDrivers, type SelectedDriver } from '../storage/select.js';
+import { once } from '../wait.js';
+import { isPossibleName, noSuchVolume } from './names.js';
+
+export interface Backend {
+  type: DriverType;
+  driver: StorageDriver;
+}
+
+/** A volume, with the backend that has it. */
+export interface Located extends Backend {
+  volume: Volume;
+}
+
+/** The storage drivers of one module, as one name space. Each is loaded at its first use. */
+export class Backends {
+  readonly types: DriverType[];
+  /** Equal for two services that see the same volumes. */
+  readonly identity: string;
+  private readonly loaders: (() => Promise<Backend>)[];
+  private readonly loaded: StorageDriver[] = [];
+
+  constructor(config: Config, selected: SelectedDriver[] = selectDrivers(config)) {
+    this.types = selected.map(({ type }) => type);
+    this.loaders = selected.map(({ type, spelling }) =>
+      once(async () => {
+        const driver = await type.load(config, spelling);
+        this.loaded.push(driver);
+        return { type, driver };
+      }),
+    );
+    const places = this.types.flatMap(({ place }) =>
+      place.map((key) => config.find(key)?.text ?? ''),
+    );
+    const digest = createHash('sha256').update(places.filter(Boolean).join('\n')).digest('hex');
+    this.identity = [...this.types.map(({ name }) => name), digest.slice(0, 8)].join('-');
+  }
+
+  all(): Promise<Backend[]> {
+    return Promise.all(this.loaders.map((load) => load()));
+  }
+
+  /** The driver of this name, or the first. */
+  choose(name?: string): Promise<Backend> {
+    const load = this.loaders[name ? this.types.findIndex((type) => isCalled(type, name)) : 0];
+    if (load) return load();
+    const active = this.types.map((type) => type.name).join(', ');
+    throw new Fault(
+      'invalid',
+      `option driver: "${name}" is not among this module's drivers, ${active}`,
+    );
+  }
+
+  async find(name: string): Promise<Located | undefined> {
+    if (!isPossibleName(name)) return undefined;
+    const found: Located[] = [];
+    for (const load of this.loaders) {
+      const backend = await load();
+      const volume = await backend.driver.find(name);
+      if (volume) found.push({ ...backend, volume });
+    }
+    if (found.length <= 1) return found[0];
+    const where = found.map(({ type }) => type.name).join(' and ');
+    throw new Fault(
+      'invalid',
+      `volume "${name}" exists on ${where}. Give each driver its own module`,
+    );
+  }
+
+  async require(name: string): Promise<Located> {
+    const located = await this.find(name);
+    if (!located) throw noSuchVolume(name);
+    return located;
+  }
+
+  async list(): Promise<Located[]> {
+    const lists = (await this.all()).map(async (backend) =>
+      (await backend.driver.list()).map((volume) => ({ ...backend, volume })),
+    );
+    return (await Promise.all(lists)).flat();
+  }
+
+  async names(): Promise<string[]> {
+    const lists = (await this.all()).map(async ({ driver }) => {
+      if (driver.names) return driver.names();
+      return [...new Set((await driver.list()).map(({ name }) => name))].filter(Boolean);
+    });
+    const [first = [], ...others] = await Promise.all(lists);
+    return others.length === 0 ? first : [...new Set(first.concat(...others))];
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.loaded.map(async (driver) => driver.close?.()));
+  }
+}
+
+export function unsupported({ type }: Backend, action: string): Fault {
+  return new Fault('unsupported', `the ${type.name} driver cannot ${action}`);
+}
+
+export function snapshotsOf(backend: Backend): Snapshots {
+  if (!backend.driver.snapshots) throw unsupported(backend, 'take snapshots');
+  return backend.driver.snapshots;
+}

@@ -1,0 +1,124 @@
+import { formatSize } from '../config/values.js';
+import { Fault, isFault } from '../errors.js';
+import type { DiskOptions, Labels, VolumeSpec } from '../storage/driver.js';
+import { isCalled } from '../storage/select.js';
+import type { Backend, Located } from './backends.js';
+import { bringUp } from './bring-up.js';
+import { checkFits, checkOptions, diskOptionNames } from './check-options.js';
+import type { Context } from './context.js';
+import type { State } from './labels.js';
+import { checkNewName } from './names.js';
+import {
+  fromLabels,
+  parseOptions,
+  toLabels,
+  type CreateOptions,
+  type GivenOptions,
+} from './options.js';
+import { settle } from './release.js';
+import { volumeSettings } from './settings.js';
+import { findSource, type Source } from './source.js';
+
+/** Makes a volume whose name is free. Everything is checked before any disk exists. */
+export async function createVolume(
+  context: Context,
+  name: string,
+  given: GivenOptions,
+): Promise<Located> {
+  checkNewName('volume', name);
+  const options = parseOptions(given);
+  const source = await findSource(context, options);
+  const backend = source?.backend ?? (await context.backends.choose(options.driver));
+  const { type, driver } = backend;
+  if (options.driver && !isCalled(type, options.driver)) {
+    throw new Fault('invalid', `option driver: a copy stays with its source, on ${type.name}`);
+  }
+
+  const labels = source ? labelsOfCopy(options, source) : labelsOfNew(context, backend, options);
+  const { fsType } = fromLabels(labels);
+  checkOptions(backend, options, fsType);
+  const bytes = sizeOf(context, options, source);
+  if (fsType) checkFits(fsType, bytes);
+  const mustMount = driver.label ? source && options.overwriteFs : driver.canAttach !== false;
+  const [lasting] = Object.keys(toLabels(options));
+  if (driver.canAttach === false && !driver.label && (lasting ?? options.overwriteFs)) {
+    const option = lasting ?? 'overwriteFs';
+    throw new Fault('unsupported', `the option ${option} needs a host that can attach the volume`);
+  }
+
+  const spec: VolumeSpec = {
+    ...diskOptionsOf(context, backend, options, source),
+    name,
+    bytes,
+    labels,
+  };
+  const volume = await (source ? source.copy(spec) : driver.create(spec));
+  const located = { type, driver, volume: driver.label ? volume : { ...volume, labels } };
+  await context.records.note(located);
+
+  // Without labels on the backend, only the filesystem can tell other hosts of the options.
+  if (mustMount) {
+    const overwriteFs = source && options.overwriteFs;
+    try {
+      await bringUp(context, located, { overwriteFs, fsType: options.fsType, force: false });
+    } catch (error) {
+      // Another host made the same name at the same time, and has it now.
+      if (source || !isFault(error, 'in-use')) throw error;
+    } finally {
+      await settle(context, name);
+    }
+  }
+  return located;
+}
+
+/** The defaults that decide where data lies are fixed now, so that no later setting hides it. */
+function labelsOfNew({ config }: Context, { type }: Backend, options: CreateOptions): Labels {
+  const fsType = type.fileShare ? undefined : (options.fsType ?? config.get(volumeSettings.fsType));
+  const rootPath = options.rootPath ?? config.get(volumeSettings.rootPath);
+  return { ...toLabels({ ...options, fsType, rootPath }), state: 'blank' satisfies State };
+}
+
+/** A copy has its source's layout, but not its protection or schedule. */
+function labelsOfCopy(options: CreateOptions, source: Source): Labels {
+  const { fsType, rootPath, mode, mountOptions, uid, gid } = fromLabels(source.labels);
+  const isBlank = source.labels['state'] === 'blank';
+  if (options.fsType && options.fsType !== fsType && !options.overwriteFs && !isBlank) {
+    const its = fsType ? `its source's ${fsType}` : "its source's filesystem";
+    throw new Fault(
+      'invalid',
+      `option fsType: a copy keeps ${its}. Add overwriteFs=true to erase it`,
+    );
+  }
+  const inherited = { fsType, rootPath, mode, mountOptions, ...(isBlank && { uid, gid }) };
+  const state: State = isBlank ? 'blank' : 'copied';
+  return { ...toLabels({ ...inherited, ...options }), state };
+}
+
+function sizeOf({ config }: Context, { size }: CreateOptions, source?: Source): number {
+  if (!source) return size ?? config.get(volumeSettings.size);
+  if (size === undefined || size >= source.bytes) return size ?? source.bytes;
+  const sizes = `${formatSize(size)} is less than the source's ${formatSize(source.bytes)}`;
+  throw new Fault('invalid', `option size: ${sizes}`);
+}
+
+function diskOptionsOf(
+  { config }: Context,
+  { type }: Backend,
+  options: CreateOptions,
+  source?: Source,
+): DiskOptions {
+  // The source's IOPS belong to its type.
+  const like = options.volumeType ? undefined : source;
+  const chosen: DiskOptions = {
+    ...options,
+    volumeType:
+      options.volumeType ??
+      like?.volumeType ??
+      (config.get(volumeSettings.volumeType) || undefined),
+    iops: (options.iops ?? like?.iops ?? config.get(volumeSettings.iops)) || undefined,
+    availabilityZone:
+      options.availabilityZone ?? (config.get(volumeSettings.availabilityZone) || undefined),
+  };
+  const offered = diskOptionNames.filter((name) => type.diskOptions.includes(name));
+  return Object.fromEntries(offered.map((name) => [name, chosen[name]]));
+}

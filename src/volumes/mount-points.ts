@@ -1,0 +1,61 @@
+import { mkdirSync, realpathSync, rmdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { defaultModule, type Config } from '../config/config.js';
+import { isManagedPlugin } from '../config/host.js';
+import { hasCode } from '../errors.js';
+import { mountAt, type Mount } from '../os/mount-table.js';
+import { fileNameOf } from '../os/record-store.js';
+import { volumeSettings } from './settings.js';
+
+/** The managed plugin's `propagatedMount`. It holds mount points and nothing else. */
+export const propagatedMount = '/mnt/volumes';
+
+/** The directory in which one module mounts its volumes. */
+export class MountPoints {
+  private opened?: { directory: string; site: string };
+
+  constructor(private readonly config: Config) {}
+
+  /** Tells installs apart: each managed plugin has a directory of its own at the same path. */
+  get site(): string {
+    return this.open().site;
+  }
+
+  of(name: string): string {
+    return `${this.open().directory}/${fileNameOf(name)}`;
+  }
+
+  mountOf(name: string): Mount | undefined {
+    return mountAt(this.of(name));
+  }
+
+  make(name: string): string {
+    mkdirSync(this.of(name), { recursive: true, mode: 0o755 });
+    return this.of(name);
+  }
+
+  /** Never recursive: whatever is in there may be somebody's data. */
+  remove(name: string): void {
+    try {
+      rmdirSync(this.of(name));
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT', 'ENOTEMPTY', 'EBUSY')) throw error;
+    }
+  }
+
+  private open(): { directory: string; site: string } {
+    if (this.opened) return this.opened;
+    const path = directoryOf(this.config);
+    mkdirSync(path, { recursive: true, mode: 0o755 });
+    const { dev, ino } = statSync(path, { bigint: true });
+    return (this.opened = { directory: realpathSync(path), site: `${dev}:${ino}` });
+  }
+}
+
+function directoryOf(config: Config): string {
+  if (isManagedPlugin(config.environment)) return propagatedMount;
+  const { module = defaultModule } = config;
+  const path = config.get(volumeSettings.mountPath) ?? config.directory('lib', 'volumes');
+  if (module === defaultModule || config.find(volumeSettings.mountPath)?.scoped) return path;
+  return join(path, '.modules', fileNameOf(module));
+}

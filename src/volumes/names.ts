@@ -1,0 +1,27 @@
+import { Fault } from '../errors.js';
+
+/** Leaves room, within a file name's 255 bytes, for our suffixes. */
+export const longestName = 200;
+
+/** For new names only: a backend's existing volumes are used whatever they are called. */
+export function checkNewName(what: 'volume' | 'snapshot', name: string): void {
+  if (name.length > longestName) {
+    throw new Fault(
+      'invalid',
+      `a ${what} name has at most ${longestName} characters, not ${name.length}`,
+    );
+  }
+  if (!/^[a-zA-Z0-9][a-zA-Z0-9_.-]*$/.test(name)) {
+    const rule = 'start with a letter or digit, and go on with those, "_", "." or "-"';
+    throw new Fault('invalid', `the ${what} name ${JSON.stringify(name)} must ${rule}`);
+  }
+}
+
+/** No backend has an empty name or one this long, so none need be asked. */
+export function isPossibleName(name: string): boolean {
+  return name.length > 0 && name.length <= 255;
+}
+
+export function noSuchVolume(name: string): Fault {
+  return new Fault('not-found', `there is no volume ${JSON.stringify(name.slice(0, 255))}`);
+}

@@ -1,0 +1,63 @@
+import type { StorageDriver } from '../../src/storage/driver.js';
+import type { TestHost } from '../support/host.js';
+
+export const allAbilities = [
+  'labels',
+  'evict',
+  'grow',
+  'clone',
+  'snapshots',
+  'snapshotCopy',
+] as const;
+export type Ability = (typeof allAbilities)[number];
+
+/** What a driver's test file tells the suite. */
+export interface Subject {
+  abilities: Ability[];
+  /** One host only. */
+  local?: boolean;
+  /** NFS: no filesystem of ours. */
+  fileShare?: boolean;
+  /** The smallest size that the backend gives, in GiB. Default: 1. */
+  size?: number;
+  start(): Promise<Rig>;
+}
+
+export interface Rig {
+  /** Two, unless the driver is local. */
+  hosts: TestHost[];
+  /** Cuts the hosts off from the backend's API, or ends that. */
+  setDown?(down: boolean): void | Promise<void>;
+  /** Runs after the hosts have stopped. */
+  stop?(): void | Promise<void>;
+}
+
+/** What each part of the suite works with. */
+export interface Bench {
+  subject: Subject;
+  has(ability: Ability): boolean;
+  /** In GiB. */
+  size: number;
+  readonly rig: Rig;
+  readonly a: TestHost;
+  readonly b: TestHost;
+  /** Creates a volume on the first host. It is removed after the test. */
+  create(name: string, options?: Record<string, string>): Promise<void>;
+}
+
+export function abilitiesOf(driver: StorageDriver): Ability[] {
+  const { label, evict, grow, clone, snapshots } = driver;
+  const present = { labels: label, evict, grow, clone, snapshots, snapshotCopy: snapshots?.copy };
+  return allAbilities.filter((ability) => present[ability]);
+}
+
+/** Writes a file and syncs it, as a database would. */
+export const write = (host: TestHost, path: string, text: string) =>
+  host.sh('printf %s "$2" | dd of="$1/file" conv=fsync status=none; sync "$1"', path, text);
+
+export const read = (host: TestHost, path: string) => host.sh('cat "$1/file"', path);
+
+export async function capacity(host: TestHost, path: string): Promise<number> {
+  const [blocks, size] = (await host.sh('stat -f -c "%b %S" "$1"', path)).split(' ');
+  return Number(blocks) * Number(size);
+}

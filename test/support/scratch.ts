@@ -1,0 +1,47 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+
+export function makeScratch(): string {
+  return realpathSync(mkdtempSync(join(tmpdir(), 'rexray-')));
+}
+
+/** Runs a shell script; `args` are its $1, $2 and so on. */
+export async function sh(script: string, ...args: string[]): Promise<string> {
+  return (await execa('sh', ['-ec', script, 'sh', ...args])).stdout;
+}
+
+export function mountsUnder(directory: string): string[] {
+  const points = readFileSync('/proc/self/mountinfo', 'utf8')
+    .split('\n')
+    .map((line) => (line.split(' ')[4] ?? '').replaceAll('\\040', ' '));
+  return points.filter((point) => point.startsWith(`${directory}/`));
+}
+
+/** Loop devices are shared by all namespaces, so a test looks at its own alone. */
+export function loopsUnder(directory: string): string[] {
+  const listing = execFileSync('losetup', ['-ln', '-O', 'NAME,BACK-FILE'], { encoding: 'utf8' });
+  const own = listing.split('\n').filter((line) => line.includes(`${directory}/`));
+  return own.map((line) => line.split(' ')[0]);
+}
+
+/** Frees whatever a test left under its directory, deletes it, and says what was left. */
+export function removeScratch(directory: string): string[] {
+  const left: string[] = [];
+  const attempt = (command: string, ...args: string[]) => {
+    execFileSync('sh', ['-c', '"$@" || true', 'sh', command, ...args], { stdio: 'ignore' });
+  };
+  for (const point of mountsUnder(directory).reverse()) {
+    left.push(point);
+    attempt('fsfreeze', '--unfreeze', point);
+    attempt('umount', '--lazy', point);
+  }
+  for (const device of loopsUnder(directory)) {
+    left.push(device);
+    attempt('losetup', '--detach', device);
+  }
+  if (mountsUnder(directory).length === 0) rmSync(directory, { recursive: true, force: true });
+  return left;
+}

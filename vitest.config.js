@@ -1,0 +1,44 @@
+import { defineConfig } from 'vitest/config';
+
+const minutes = 60_000;
+const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
+const globalSetup = 'test/support/build-program.ts';
+
+const setupFiles = ['test/support/require-isolation.ts'];
+
+const project = (name, limit, test) => ({
+  test: {
+    name,
+    testTimeout: limit,
+    hookTimeout: limit,
+    ...test,
+    setupFiles: ['test/support/quiet-log.ts', ...(test.setupFiles ?? [])],
+  },
+});
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    silent: 'passed-only',
+    projects: [
+      project('quick', 1 * minutes, {
+        include: ['test/**/*.test.ts'],
+        exclude: ['**/*.root.test.ts', ...apart],
+        globalSetup,
+      }),
+      project('root', 3 * minutes, {
+        include: ['test/**/*.root.test.ts'],
+        exclude: apart,
+        globalSetup,
+        setupFiles,
+      }),
+      project('engine', 5 * minutes, {
+        include: ['test/engine/**/*.test.ts'],
+        globalSetup,
+        setupFiles,
+      }),
+      project('package', 5 * minutes, { include: ['test/package/**/*.test.ts'] }),
+      project('lab', 10 * minutes, { include: ['test/lab/**/*.test.ts'], globalSetup, setupFiles }),
+    ],
+  },
+});
