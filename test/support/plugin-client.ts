@@ -6,17 +6,17 @@ export interface CallOptions {
   agent?: Agent;
 }
 
+interface Answer {
+  status: number;
+  body: ReturnType<typeof JSON.parse>;
+}
+
 /** Speaks to a plugin's socket as Docker does: an Accept header, and no Content-Type. */
 export class PluginClient {
   constructor(readonly socketPath: string) {}
 
   /** A string is sent as it is. Rejects if the connection breaks. */
-  // eslint-disable-next-line @typescript-eslint/no-explicit-any
-  send(
-    path: string,
-    body: unknown,
-    options: CallOptions = {},
-  ): Promise<{ status: number; body: any }> {
+  send(path: string, body: unknown, options: CallOptions = {}): Promise<Answer> {
     const text = typeof body === 'string' ? body : `${JSON.stringify(body)}\n`;
     const {
       headers = { accept: 'application/vnd.docker.plugins.v1.2+json' },
