@@ -1,5 +1,11 @@
 #!/usr/bin/env node
-import { loadConfig } from '../config/load.js';
-import { runService } from '../service/service.js';
+import { messageOf } from '../errors.js';
+import { createProgram } from './program.js';
 
-await runService(loadConfig(process.env));
+const args = process.argv.slice(2);
+try {
+  await (await createProgram(args)).parseAsync(args, { from: 'user' });
+} catch (error) {
+  process.stderr.write(`rexray: ${messageOf(error)}\n`);
+  process.exitCode = 1;
+}
