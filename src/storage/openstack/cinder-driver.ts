@@ -1,0 +1,115 @@
+import type { Config } from '../../config/config.js';
+import { Fault, isFault } from '../../errors.js';
+import { Disks, type Disk } from '../../os/disks.js';
+import type {
+  AtRest,
+  BlockSource,
+  Instance,
+  StorageDriver,
+  Volume,
+  VolumeSpec,
+} from '../driver.js';
+import { refuseIfHeldElsewhere } from '../shared/faults.js';
+import { Cloud } from './api.js';
+import { Attachments } from './attachments.js';
+import { createVolume, type Parts } from './create.js';
+import type { Dialect } from './dialect.js';
+import { isDiskOf } from './host.js';
+import { Nova } from './nova.js';
+import { CinderSnapshots } from './snapshots.js';
+import { Volumes } from './volumes.js';
+import { XenSlots } from './xen.js';
+
+/** What every cloud with Cinder and Nova can do. */
+export class CinderDriver implements StorageDriver {
+  readonly snapshots: CinderSnapshots;
+  protected readonly parts: Parts;
+  protected readonly attachments: Attachments;
+  protected readonly disks: Disks;
+  private readonly nova: Nova;
+  private readonly xen: XenSlots;
+
+  constructor(config: Config, dialect: Dialect) {
+    const cloud = new Cloud(config, dialect.keys, () => dialect.credentials(config));
+    this.nova = new Nova(cloud, dialect);
+    this.parts = { cloud, dialect, volumes: new Volumes(cloud, this.nova, dialect) };
+    this.snapshots = new CinderSnapshots(this.parts);
+    this.attachments = new Attachments(cloud, this.nova, this.parts.volumes);
+    this.disks = new Disks(config);
+    this.xen = new XenSlots(config, this.disks, this.nova);
+  }
+
+  instance(): Promise<Instance> {
+    return this.nova.instance();
+  }
+
+  list(): Promise<Volume[]> {
+    return this.parts.volumes.list();
+  }
+
+  names(): Promise<string[]> {
+    return this.parts.volumes.names();
+  }
+
+  find(name: string): Promise<Volume | undefined> {
+    return this.parts.volumes.find(name);
+  }
+
+  create(spec: VolumeSpec): Promise<Volume> {
+    return createVolume(this.parts, spec);
+  }
+
+  clone({ id }: Volume, spec: VolumeSpec, atRest: AtRest): Promise<Volume> {
+    return createVolume(this.parts, spec, { source_volid: id }, atRest);
+  }
+
+  /** Never with `cascade`: a volume's snapshots may be the only backups. */
+  async remove({ id, name }: Volume): Promise<void> {
+    const { volumes } = this.parts;
+    try {
+      await volumes.collection.remove(id);
+    } catch (error) {
+      // Cinder's refusal lists every possible cause, so the real one is looked up.
+      if (!isFault(error, 'invalid', 'in-use')) throw error;
+      refuseIfHeldElsewhere(await volumes.get(id), 'Stop its container there first');
+      const own = (await this.snapshots.list()).filter(({ volumeId }) => volumeId === id);
+      if (own.length === 0) throw error;
+      const names = own.map((snapshot) => snapshot.name || snapshot.id).join(', ');
+      throw new Fault('in-use', `volume "${name}" has snapshots. Remove them first: ${names}`);
+    }
+  }
+
+  async attach(volume: Volume): Promise<BlockSource> {
+    const { xen, nova } = this;
+    const attached = await this.attachments.attach(volume, () =>
+      xen.exist ? xen.ask(volume) : nova.attach(volume.id),
+    );
+    const disk = await (xen.exist ? xen.find(attached) : this.findBySerial(attached));
+    // It may have grown while this host was not looking.
+    if (disk.bytes < attached.bytes) await this.disks.refreshSize(disk);
+    return { kind: 'block', device: disk.path };
+  }
+
+  async detach(volume: Volume): Promise<void> {
+    await this.attachments.detach(volume);
+    this.xen.forget(volume);
+    for (const disk of this.disksOf(volume)) await this.disks.forget(disk);
+  }
+
+  close(): Promise<void> {
+    return this.parts.cloud.close();
+  }
+
+  protected disksOf({ id }: Volume): Disk[] {
+    return this.disks.list().filter((disk) => isDiskOf(id, disk));
+  }
+
+  /** Under KVM, the device that Nova reports is only its guess. */
+  private findBySerial({ id }: Volume): Promise<Disk> {
+    return this.disks.waitFor(
+      `the disk with serial ${id}`,
+      (disk) => isDiskOf(id, disk),
+      () => this.disks.scanScsi(),
+    );
+  }
+}
