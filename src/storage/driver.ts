@@ -155,6 +155,8 @@ export interface DriverType {
   local?: boolean;
   /** Its volumes are NFS exports, which need no filesystem. */
   fileShare?: boolean;
+  /** What it needs of the host beyond mounting, for `rexray doctor` to check. */
+  needs?: { programs?: readonly string[]; kernelModules?: readonly string[] };
   /** `spelling` is the name that the operator used, in lower case; some defaults follow it. */
   load(config: Config, spelling: string): Promise<StorageDriver>;
 }

@@ -7,6 +7,7 @@ import type { Backends } from './backends.js';
 import { configureVolume } from './configure.js';
 import { createContext, type Context } from './context.js';
 import { createVolume } from './create.js';
+import { listHeld, type HeldVolume } from './held.js';
 import { Lookup, type Listed } from './lookup.js';
 import { mountVolume, unmountVolume, type MountOptions } from './mount.js';
 import { noSuchVolume } from './names.js';
@@ -61,6 +62,11 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
 
   list(): Promise<VolumeView[]> {
     return this.lookup.list();
+  }
+
+  /** What is held on this host. It asks no backend, so it also answers in an outage. */
+  held(): HeldVolume[] {
+    return listHeld(this.context);
   }
 
   /** Undefined unless the volume is mounted here. */

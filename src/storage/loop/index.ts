@@ -8,5 +8,6 @@ export const loop: DriverType = {
   place: [settings.path],
   diskOptions: ['sparse'],
   local: true,
+  needs: { programs: ['losetup', 'fallocate', 'cp'], kernelModules: ['loop'] },
   load: async (config) => new (await import('./driver.js')).LoopDriver(config),
 };
