@@ -13,14 +13,23 @@ export function serviceIdOf({ environment }: Config): string {
   return id ?? `plugin-${statSync(propagatedMount, { throwIfNoEntry: false })?.ino ?? 0}`;
 }
 
-/** The host's name for the managed plugin's mount directory, if the plugin can see it. */
-export function propagatedMountOnHost(config: Config): string | undefined {
+/** Turns the path of a volume in the managed plugin into the host's. Other paths stay. */
+export function pathsOnHost(config: Config): (path: string) => string {
+  const directory = propagatedMountOnHost(config);
+  return (path) =>
+    directory && isWithin(propagatedMount, path)
+      ? join(directory, relative(propagatedMount, path))
+      : path;
+}
+
+/** The plugin sees that directory twice: as its own, and where the host's `/` is bound. */
+function propagatedMountOnHost(config: Config): string | undefined {
   const own = isManagedPlugin(config.environment) ? mountAt(propagatedMount) : undefined;
   if (!own) return undefined;
-  const hostRoot = config.onHost('/').replace(/\/$/, '');
+  const hostRoot = config.onHost('/');
   const [nearest] = readMounts()
     .filter(({ number, root }) => number === own.number && isWithin(root, own.root))
-    .filter(({ mountPoint }) => isWithin(hostRoot, mountPoint))
+    .filter((mount) => mount.id !== own.id && isWithin(hostRoot, mount.mountPoint))
     .sort((a, b) => b.root.length - a.root.length);
   if (!nearest) return undefined;
   return join('/', relative(hostRoot, nearest.mountPoint), relative(nearest.root, own.root));

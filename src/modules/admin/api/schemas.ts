@@ -1,0 +1,158 @@
+import {
+  Type,
+  type Static,
+  type TLiteral,
+  type TOptional,
+  type TString,
+  type TUnion,
+} from '@sinclair/typebox';
+
+const text = Type.String();
+const note = (description: string): TOptional<TString> =>
+  Type.Optional(Type.String({ description }));
+
+function oneOf<const T extends string>(choices: T[], description: string): TUnion<TLiteral<T>[]> {
+  const literals = choices.map((choice) => Type.Literal(choice));
+  return Type.Union(literals, { description });
+}
+
+export const name = Type.String({ minLength: 1, description: 'The exact name' });
+export const nothing = Type.Void();
+export const textByKey = Type.Record(text, text);
+
+const hold = Type.Object({
+  id: Type.String({ description: "Docker's mount ID, or rexray-cli" }),
+  count: Type.Integer(),
+  since: text,
+});
+
+export const volume = Type.Object(
+  {
+    id: text,
+    name: Type.String({ description: 'Empty for a disk without a name' }),
+    driver: text,
+    bytes: Type.Number(),
+    attachments: Type.Array(
+      Type.Object({
+        instanceId: text,
+        here: Type.Boolean(),
+        device: Type.Optional(text),
+        status: Type.Optional(text),
+      }),
+    ),
+    options: textByKey,
+    holders: Type.Array(hold, { description: 'On this host' }),
+    mountpoint: note("The host's path, while it is mounted here"),
+    device: note('While it is attached here'),
+    usage: Type.Optional(
+      Type.Object(
+        { usedBytes: Type.Number(), freeBytes: Type.Number(), totalBytes: Type.Number() },
+        { description: 'In a listing, for a disk that is mounted here' },
+      ),
+    ),
+    createdAt: Type.Optional(text),
+    status: Type.Optional(text),
+    volumeType: Type.Optional(text),
+    iops: Type.Optional(Type.Number()),
+    availabilityZone: Type.Optional(text),
+    encrypted: Type.Optional(Type.Boolean()),
+    networkName: Type.Optional(text),
+    outage: note("Why this comes from the host's record, and not from the backend"),
+  },
+  { title: 'Volume' },
+);
+
+export const snapshot = Type.Object(
+  {
+    id: text,
+    name: text,
+    driver: text,
+    volumeId: text,
+    bytes: Type.Number(),
+    createdAt: Type.Optional(text),
+    description: Type.Optional(text),
+    status: Type.Optional(text),
+  },
+  { title: 'Snapshot' },
+);
+
+export const instance = Type.Object(
+  { id: text, driver: text, name: Type.Optional(text), region: Type.Optional(text) },
+  { title: 'Instance' },
+);
+
+export const heldVolume = Type.Object(
+  {
+    name: text,
+    holds: Type.Array(hold),
+    verdict: oneOf(
+      ['used', 'leaked', 'partly-leaked', 'unknown', 'manual'],
+      "Whether containers are behind Docker's holds; manual if only the command line holds it",
+    ),
+    pids: Type.Array(Type.Integer(), { description: 'One process for each container with it' }),
+  },
+  { title: 'HeldVolume' },
+);
+
+export const finding = Type.Object(
+  {
+    check: text,
+    level: oneOf(['ok', 'note', 'warning', 'error'], 'How much it matters'),
+    message: text,
+    remedy: note('What to do about it'),
+  },
+  { title: 'Finding' },
+);
+
+export const moduleInstance = Type.Object(
+  {
+    typeName: text,
+    name: text,
+    config: Type.Object({
+      name: text,
+      type: text,
+      description: text,
+      address: text,
+      config: Type.Record(text, Type.Unknown(), {
+        description: 'Its settings, nested and by dotted key, in lower case. Secrets are masked',
+      }),
+    }),
+    description: text,
+    started: Type.Boolean(),
+    error: note('Why it did not start'),
+  },
+  { title: 'ModuleInstance' },
+);
+
+export const service = Type.Object(
+  {
+    id: Type.String({ description: "host, or the managed plugin's ID" }),
+    name: note('The setting rexray.admin.name'),
+    managedPlugin: Type.Boolean(),
+    defaultModule: Type.String({ description: 'The module of a call that names none' }),
+    modules: Type.Array(
+      Type.Object({
+        name: text,
+        type: text,
+        error: note('Why it does not work'),
+        drivers: Type.Array(text),
+        place: Type.Record(text, text, { description: 'The settings that choose its volumes' }),
+      }),
+    ),
+  },
+  { title: 'Service' },
+);
+
+export const failure = Type.Object(
+  { message: text, error: Type.Object({ kind: text }) },
+  { title: 'Failure' },
+);
+
+export type Volume = Static<typeof volume>;
+export type Snapshot = Static<typeof snapshot>;
+export type Instance = Static<typeof instance>;
+export type HeldVolume = Static<typeof heldVolume>;
+export type Finding = Static<typeof finding>;
+export type ModuleInstance = Static<typeof moduleInstance>;
+export type Service = Static<typeof service>;
+export type Failure = Static<typeof failure>;
