@@ -59,8 +59,7 @@ export class Disks {
   }
 
   /** Asks every SCSI host for new disks. */
-  async scanScsi(): Promise<void> {
-    const hosts = join(this.sysPath, 'class/scsi_host');
+  async scanScsi(hosts = join(this.sysPath, 'class/scsi_host')): Promise<void> {
     await Promise.all(listDirectory(hosts).map((host) => tell(join(hosts, host, 'scan'), '- - -')));
   }
 
