@@ -52,6 +52,8 @@ export interface Snapshots<V extends Volume = Volume, S extends Snapshot = Snaps
   remove(snapshot: S): Promise<void>;
   restore(snapshot: S, spec: VolumeSpec): Promise<V>;
   copy?(snapshot: S, target: { name: string; region?: string }): Promise<S>;
+  /** The backend cannot copy an attached volume, so no schedule could ever run. */
+  readonly detachedOnly?: boolean;
 }
 
 /**

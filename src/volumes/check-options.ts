@@ -41,7 +41,9 @@ export function checkOptions(
     for (const name of ['fsType', 'overwriteFs', 'inodes'] as const)
       if (options[name]) refuse(name);
   }
-  if (options.snapshotEvery && !driver.snapshots) refuse('snapshotEvery');
+  if (options.snapshotEvery && (!driver.snapshots || driver.snapshots.detachedOnly)) {
+    refuse('snapshotEvery');
+  }
   // Another host would have to mount the volume to learn that it must not remove it.
   if (options.protect && !driver.label) refuse('protect');
 
