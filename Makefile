@@ -1,0 +1,71 @@
+# docs/development.md describes these targets.
+
+# The storage driver that the plugin defaults to.
+DRIVER ?=
+# The plugin's name for `make plugin` and `make push`.
+NAME ?= $(if $(DRIVER),rexray-$(DRIVER),rexray-plugin)
+# The Dockerfile's base image, or "bootstrap" to make one from packages.
+BASE ?=
+# NAME=value pairs for `make up`.
+SETTINGS ?=
+export DRIVER BASE
+
+isolated := test/support/isolated.sh
+vitest := npx vitest run
+lab-packages = $(shell find test/lab -name packages.txt)
+packages = $(filter-out $(lab-packages),$(shell find test -name packages.txt))
+
+.PHONY: check up down plugin push test test-root test-engine test-lab soak bench generate
+.PHONY: rootfs modules packages
+.NOTPARALLEL:
+
+check: modules
+	npm run --silent lint
+	npm run --silent types
+	$(vitest) --project quick
+
+up: modules
+	@scripts/up.sh $(SETTINGS)
+
+down:
+	@scripts/down.sh
+
+plugin: modules
+	@scripts/with-builder.sh --if-needed scripts/create-plugin.sh $(NAME)
+
+push: modules
+	$(if $(findstring /,$(NAME)),,$(error Say where to: make push NAME=REGISTRY/REPOSITORY:TAG))
+	@scripts/with-builder.sh --if-needed scripts/create-plugin.sh $(NAME) --push
+
+test: packages check test-root test-engine
+	$(vitest) --project package
+
+test-root: modules packages
+	$(isolated) $(vitest) --project root $(ARGS)
+
+test-engine: packages rootfs
+	$(isolated) $(vitest) --project engine $(ARGS)
+
+test-lab: packages rootfs
+	scripts/install-packages.sh $(lab-packages)
+	set -e; for step in $$(find test/lab -name prepare.sh | sort); do $$step; done
+	$(isolated) $(vitest) --project lab $(ARGS)
+
+soak: modules packages
+	REXRAY_SOAK=1 $(isolated) $(vitest) --project root test/faults $(ARGS)
+
+bench: modules packages
+	$(isolated) npx tsx bench/main.ts $(ARGS)
+
+generate: modules
+	npx tsx scripts/plugin-config.ts >config.json.new && mv config.json.new config.json
+
+# The plugin as a directory, built while there is a network, for tests that have none.
+rootfs: modules
+	@scripts/with-builder.sh scripts/build-plugin.sh .cache/plugin/$(or $(DRIVER),rexray)
+
+modules:
+	@[ node_modules/.installed -nt package-lock.json ] || { npm ci && touch node_modules/.installed; }
+
+packages:
+	@scripts/install-packages.sh $(packages)

@@ -1,0 +1,28 @@
+import { driverTypes } from '../src/storage/registry.js';
+import { isCalled } from '../src/storage/select.js';
+
+/** What a plugin that is built for one storage driver has beyond the default plugin. */
+export interface Flavour {
+  /** A list in plugin/contents. */
+  extras?: string;
+  /** Values for variables. Each uses its setting's weakest spelling, so any other overrides it. */
+  defaults?: Record<string, string>;
+  /** Paths of the host that the driver's tools expect in their usual place. They must exist. */
+  binds?: string[];
+}
+
+const flavours: Record<string, Flavour> = {
+  scaleio: { defaults: { REXRAY_FSTYPE: 'xfs' } },
+};
+
+/** `driver` may be an older name, and stays as it is spelled: some defaults follow it. */
+export function flavourOf(driver?: string): Flavour {
+  if (!driver) return {};
+  const type = driverTypes.find((candidate) => isCalled(candidate, driver));
+  if (!type) {
+    const known = driverTypes.flatMap(({ name, aliases = [] }) => [name, ...aliases]).join(', ');
+    throw new Error(`there is no storage driver "${driver}". The drivers are ${known}`);
+  }
+  const flavour = flavours[type.name];
+  return { ...flavour, defaults: { LIBSTORAGE_SERVICE: driver, ...flavour?.defaults } };
+}

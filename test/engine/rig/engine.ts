@@ -1,0 +1,116 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Settings } from '../../support/host.js';
+import { eventually } from './eventually.js';
+import { publishPlugin } from './registry.js';
+import { startSandbox, type SandboxOptions } from './sandbox.js';
+
+export interface EngineOptions extends SandboxOptions {
+  /** More flags for dockerd. */
+  flags?: string[];
+}
+
+/** The test image. Its /seed has content, for copy-up. */
+export const image = 'busybox';
+
+const importImage = `
+mkdir -p /run/image/bin /run/image/seed
+cd /run/image
+cp "$(command -v busybox)" bin
+for name in $(bin/busybox --list | grep -vx busybox); do ln -s busybox "bin/$name"; done
+echo 'from the image' >seed/greeting
+tar -c . | docker import - ${image}`;
+
+/** A real Docker engine on a host of its own, with a test image and no plugin yet. */
+export async function startEngine({ flags = [], ...options }: EngineOptions = {}) {
+  const host = await startSandbox(options);
+  const docker = (...args: string[]) => host.run('docker', ...args);
+  const log = () => readFileSync(join(host.directory, 'log/docker.log'), 'utf8');
+  const pluginId = (alias = 'rexray') => docker('plugin', 'inspect', '-f', '{{.ID}}', alias);
+  let daemon: Promise<unknown>;
+  let published: Promise<string> | undefined;
+
+  async function startDaemon() {
+    const dockerd = 'exec dockerd --bridge=none --iptables=false --ip-forward=false "$@"';
+    daemon = host.sh(`${dockerd} >>/var/log/docker.log 2>&1`, ...flags).catch(() => {});
+    await eventually(() => docker('version')).catch(() => {
+      throw new Error(`the engine did not start: ${log()}`);
+    });
+  }
+
+  async function stopDaemon(signal = 'TERM') {
+    await host.sh(`kill -${signal} "$(cat /run/docker.pid)"`);
+    await daemon;
+  }
+
+  await startDaemon();
+  await host.sh(importImage);
+
+  const engine = {
+    host,
+    docker,
+    /** The engine's log, which has the plugins' output. */
+    log,
+    pluginId,
+    startDaemon,
+    stopDaemon,
+    /** The built plugin's name in a registry that this engine reaches. */
+    reference: () => (published ??= publishPlugin(host)),
+
+    async install(settings: Settings = {}, alias = 'rexray') {
+      const install = ['install', '--grant-all-permissions', '--alias', alias];
+      await docker('plugin', ...install, await engine.reference(), ...assignments(settings));
+    },
+
+    /** Disables the plugin, changes these variables, and enables it. "" unsets one. */
+    async configure(settings: Settings, alias = 'rexray') {
+      await docker('plugin', 'disable', '--force', alias);
+      await docker('plugin', 'set', alias, ...assignments(settings));
+      await docker('plugin', 'enable', alias);
+    },
+
+    /** The plugin's first process, as its host numbers it. */
+    async pluginPid(alias = 'rexray') {
+      const task = `plugins.moby/${await pluginId(alias)}`;
+      return host.sh(`cat /run/docker/containerd/daemon/io.containerd.runtime.*/${task}/init.pid`);
+    },
+
+    /** The command line, as an operator runs it against a managed plugin. */
+    async rexray(args: string[], alias = 'rexray') {
+      return (await host.command('plugin/rexray-plugin', args, { REXRAY_PLUGIN: alias })).stdout;
+    },
+
+    create: (name: string, options: Settings = {}, driver = 'rexray') =>
+      docker('volume', 'create', '-d', driver, ...assignments(options).map((o) => `-o${o}`), name),
+
+    /** What the plugin says of a volume. */
+    status: async (name: string) =>
+      JSON.parse(await docker('volume', 'inspect', '-f', '{{json .Status}}', name)),
+
+    /** Runs a script in a new container that has the volume at /d. */
+    inContainer: (volume: string, script: string, ...more: string[]) =>
+      docker('run', '--rm', ...containerArguments(volume, script, more)),
+
+    /** Like `inContainer`, but leaves it running, and gives its ID. */
+    startContainer: (volume: string, script = 'sleep 999', ...more: string[]) =>
+      docker('run', '--detach', '--init', ...containerArguments(volume, script, more)),
+
+    async stop() {
+      // A clean stop leaves no cgroup behind; the sandbox ends whatever remains.
+      const clean = host.sh('docker ps -q | xargs -r timeout 60 docker kill');
+      await clean.then(() => stopDaemon()).catch(() => {});
+      await host.stop();
+    },
+  };
+  return engine;
+}
+
+export type Engine = Awaited<ReturnType<typeof startEngine>>;
+
+function assignments(settings: Settings): string[] {
+  return Object.entries(settings).map(([name, value]) => `${name}=${value}`);
+}
+
+function containerArguments(volume: string, script: string, more: string[]): string[] {
+  return ['--network', 'none', '--volume', `${volume}:/d`, ...more, image, 'sh', '-ec', script];
+}

@@ -1,0 +1,45 @@
+import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { eventually } from './eventually.js';
+import type { Sandbox } from './sandbox.js';
+
+/** What `make rootfs` builds. */
+export const pluginDirectory = resolve('.cache/plugin/rexray');
+
+/** Serves the built plugin from a registry on the host's loopback, and gives its reference. */
+export async function publishPlugin(host: Sandbox): Promise<string> {
+  if (!existsSync(pluginDirectory)) throw new Error('The plugin is not built. Run: make rootfs');
+  // Packing takes seconds, so the first test's push serves all, until the next build deletes it.
+  const storage = join(pluginDirectory, 'registry');
+  if (!existsSync(storage)) {
+    const own = mkdtempSync(`${pluginDirectory}.registry-`);
+    const reference = `${await startRegistry(host, own)}/rexray:latest`;
+    await host.run('docker', 'plugin', 'create', reference, pluginDirectory);
+    await host.run('docker', 'plugin', 'push', reference);
+    await host.run('docker', 'plugin', 'rm', reference);
+    if (existsSync(storage)) rmSync(own, { recursive: true });
+    else renameSync(own, storage);
+  }
+  return `${await startRegistry(host, storage)}/rexray:latest`;
+}
+
+/** Gives the address of a registry that runs for as long as the host does. */
+export async function startRegistry(host: Sandbox, storage: string): Promise<string> {
+  const file = `/run/registry-${Date.now()}.yml`;
+  const config = {
+    version: 0.1,
+    log: { accesslog: { disabled: true } },
+    storage: { filesystem: { rootdirectory: storage } },
+    http: { addr: '127.0.0.1:0' },
+  };
+  writeFileSync(host.path(file), JSON.stringify(config));
+  let log = '';
+  const registry = host.command('docker-registry', ['serve', file]);
+  registry.stderr.on('data', (chunk) => (log += chunk));
+  registry.catch(() => {});
+  return eventually(() => {
+    const [, address] = /listening on ([\d.:]+)/.exec(log) ?? [];
+    if (!address) throw new Error(`the registry did not start: ${log}`);
+    return address;
+  });
+}

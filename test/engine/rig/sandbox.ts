@@ -1,0 +1,90 @@
+import { once } from 'node:events';
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
+
+export interface SandboxOptions {
+  /** A network namespace of its own, with loopback alone. Add links by the sandbox's `pid`. */
+  ownNetwork?: boolean;
+  /** An earlier sandbox's directory, to start that host again after a `crash`. */
+  directory?: string;
+}
+
+/** Ends when its input closes, and takes every process and mount of the sandbox with it. */
+const init = `
+read -r pid _ </proc/self/stat
+mount -t proc proc /proc
+mount -t tmpfs run /run
+mkdir -p "$1/lib" "$1/log" /run/etc /run/etc-work /run/home /run/lock
+mount --bind "$1/lib" /var/lib
+mount --bind "$1/log" /var/log
+mount -t overlay -o lowerdir=/etc,upperdir=/run/etc,workdir=/run/etc-work etc /etc
+rm -rf /etc/docker /etc/rexray
+mount --make-rshared /
+ip link set lo up
+echo "$pid"
+exec tini -- cat`;
+
+/** A host with its own processes, mounts, /etc, /run, /var/lib and /var/log. */
+export async function startSandbox({ ownNetwork, directory = makeScratch() }: SandboxOptions = {}) {
+  const namespaces = ['--mount', '--pid', ...(ownNetwork ? ['--net'] : [])];
+  const holder = execa('unshare', [...namespaces, '--fork', 'sh', '-ec', init, 'sh', directory]);
+  const [line] = await Promise.race([once(holder.stdout, 'data'), holder.then(() => [])]);
+  const pid = Number(line);
+
+  /** Runs a program on this host, with nothing of the machine's environment but PATH. */
+  const command = (program: string, args: string[] = [], env: Record<string, string> = {}) =>
+    execa('nsenter', ['-t', `${pid}`, '--mount', '--net', '--pid', '--wd=.', program, ...args], {
+      env: { PATH: process.env.PATH, HOME: '/run/home', ...env },
+      extendEnv: false,
+      stdin: 'ignore',
+    });
+  const run = async (program: string, ...args: string[]) => (await command(program, args)).stdout;
+
+  /** The loop devices whose files are this host's. Their paths in sysfs say nothing here. */
+  async function loops() {
+    const files = await sh('find "$1" -name docker -prune -o -type f -printf "%i\\n"', directory);
+    const inodes = files.split('\n').map((inode) => `${statSync(directory).dev} ${inode}`);
+    const table = JSON.parse(await sh('losetup --json --output NAME,BACK-MAJ:MIN,BACK-INO'));
+    return (table.loopdevices as Record<string, string>[])
+      .filter((row) => inodes.includes(`${encode(row['back-maj:min'])} ${row['back-ino']}`))
+      .map(({ name }) => name);
+  }
+
+  /** Ends every process at once, as a power cut would. Files and attached disks stay. */
+  async function crash() {
+    holder.stdin.end();
+    await holder;
+  }
+
+  return {
+    pid,
+    directory,
+    command,
+    run,
+    loops,
+    crash,
+    /** Runs a shell script; `args` are its $1, $2 and so on. */
+    sh: (script: string, ...args: string[]) => run('sh', '-ec', script, 'sh', ...args),
+    /** Where the test finds a file of this host. */
+    path: (path: string) => join(`/proc/${pid}/root`, path),
+    list: (path: string) => readdirSync(join(`/proc/${pid}/root`, path)),
+    async stop() {
+      // A process that waits for a frozen filesystem cannot be killed.
+      const thaw = `grep '^/dev/loop' /proc/mounts | cut -d' ' -f2 | grep ^/var/lib/ | xargs -rn1 fsfreeze -u`;
+      await run('sh', '-c', thaw).catch(() => {});
+      await crash();
+      for (const device of await loops()) await sh('losetup --detach "$1"', device);
+      removeScratch(directory);
+    },
+  };
+}
+
+export type Sandbox = Awaited<ReturnType<typeof startSandbox>>;
+
+/** `major:minor` as the number that stat gives. */
+function encode(device: string | null): number {
+  const [major, minor] = (device ?? '').split(':').map(Number);
+  return (major << 8) + (minor & 0xff) + (minor >> 8) * 2 ** 20;
+}
