@@ -1,6 +1,16 @@
 import type { DriverType } from './driver.js';
+import { ec2 } from './ec2/index.js';
 import { loop } from './loop/index.js';
 import { openstack } from './openstack/index.js';
 import { rackspace } from './rackspace/index.js';
+import { virtualbox } from './virtualbox/index.js';
+import { vmax } from './vmax/index.js';
 
-export const driverTypes: readonly DriverType[] = [loop, openstack, rackspace];
+export const driverTypes: readonly DriverType[] = [
+  loop,
+  ec2,
+  openstack,
+  rackspace,
+  virtualbox,
+  vmax,
+];

@@ -1,0 +1,11 @@
+import type { DriverType } from '../driver.js';
+import { settings } from './settings.js';
+
+export const virtualbox: DriverType = {
+  name: 'virtualbox',
+  settings,
+  login: [settings.endpoint, settings.userName, settings.password, settings.volumePath],
+  place: [settings.endpoint, settings.volumePath],
+  diskOptions: ['sparse'],
+  load: async (config) => new (await import('./driver.js')).VirtualBoxDriver(config),
+};

@@ -1,0 +1,204 @@
+import type { Config } from '../../config/config.js';
+import { nameOf } from '../../config/setting.js';
+import { Fault, isFault } from '../../errors.js';
+import { Disks } from '../../os/disks.js';
+import { poll } from '../../wait.js';
+import type { Instance, MountSource, StorageDriver, Volume, VolumeSpec } from '../driver.js';
+import { claimAlone } from '../shared/claim.js';
+import { isAttachedHere } from '../shared/faults.js';
+import { NotAccepted } from '../shared/http.js';
+import { findAmongNamesakes, settleNamesakes } from '../shared/namesakes.js';
+import { Smis } from './api.js';
+import { Devices, type Device } from './devices.js';
+import { findDisk, isDiskOf } from './host.js';
+import { Mappings } from './mappings.js';
+import { settings } from './settings.js';
+import { Vsphere } from './vsphere.js';
+
+interface VmaxVolume extends Volume {
+  /** In lower case. */
+  wwn: string;
+  /** Whether the array shows it to any host. */
+  isMasked: boolean;
+}
+
+const longestName = 64;
+
+/** A volume is a device of the array, which vSphere hands to this machine as a raw mapping. */
+export class VmaxDriver implements StorageDriver<VmaxVolume> {
+  private readonly smis: Smis;
+  private readonly devices: Devices;
+  private readonly vsphere: Vsphere;
+  private readonly mappings: Mappings;
+  private readonly disks: Disks;
+  private readonly prefix: string;
+
+  constructor(private readonly config: Config) {
+    // Refuses any mode but the one there is.
+    config.get(settings.mode);
+    this.prefix = config.get(settings.volumePrefix) ?? '';
+    this.disks = new Disks(config);
+    this.smis = new Smis(config);
+    this.devices = new Devices(this.smis);
+    this.vsphere = new Vsphere(config);
+    this.mappings = new Mappings(this.vsphere, this.disks);
+  }
+
+  async instance(): Promise<Instance> {
+    const { id, name } = await this.mappings.self();
+    return { id, name, region: this.smis.sid };
+  }
+
+  async names(): Promise<string[]> {
+    const names = (await this.visible()).map((device) => this.nameOf(device));
+    return [...new Set(names)].filter(Boolean);
+  }
+
+  async list(): Promise<VmaxVolume[]> {
+    return this.describe(await this.visible());
+  }
+
+  find(name: string): Promise<VmaxVolume | undefined> {
+    return findAmongNamesakes(() => this.look(name));
+  }
+
+  async create({ name, bytes }: VolumeSpec): Promise<VmaxVolume> {
+    const fullName = this.prefix + name;
+    if (fullName.length > longestName) {
+      const limit = `${longestName} characters, with ${settings.volumePrefix.key}`;
+      throw new Fault('invalid', `the name "${fullName}" is too long: the array takes ${limit}`);
+    }
+    // What would make the volume useless fails before there is a device.
+    this.config.require(settings.storageGroup);
+    await this.instance();
+
+    let job: string | undefined;
+    try {
+      job = await this.devices.startCreating(fullName, bytes);
+    } catch (error) {
+      if (!isFault(error, 'unavailable') || error instanceof NotAccepted) throw error;
+      // The job may be running, and asking again would make a second device.
+      const made = await this.awaitVolume(() => this.find(name));
+      if (made) return made;
+      throw error;
+    }
+    const id = await this.devices.finishCreating(fullName, job);
+    const look = (): Promise<VmaxVolume[]> => this.look(name);
+    const own = await this.awaitVolume(async () =>
+      id ? (await look()).find((volume) => volume.id === id) : this.find(name),
+    );
+    if (!own) throw new Fault('timeout', `the array made ${fullName}, but does not list it`);
+    // The array refuses to delete a device that someone has masked meanwhile.
+    return id ? settleNamesakes(own, { look, remove: () => this.devices.delete(id) }) : own;
+  }
+
+  /** The storage group holds datastores and other machines' disks too. Those are never unmasked. */
+  async remove(volume: VmaxVolume): Promise<void> {
+    const group = this.config.require(settings.storageGroup);
+    const isFree = await this.mappings.findFree(volume.wwn);
+    // That can take minutes, in which the ID may have passed to a new device.
+    const named = await this.devices.named(this.prefix + volume.name);
+    if (!named.some(({ i$DeviceID }) => i$DeviceID === volume.id)) return;
+    if (isFree) {
+      await this.devices.unmask(volume.id, group);
+    } else if (volume.isMasked) {
+      throw new Fault(
+        'in-use',
+        `volume "${volume.name}" is masked, but vSphere does not offer it as a free disk: a ` +
+          'datastore, a machine or a host outside the cluster has it. If none does, take the ' +
+          `device ${volume.id} out of its storage groups`,
+      );
+    }
+    await this.devices.delete(volume.id);
+  }
+
+  async attach(volume: VmaxVolume): Promise<MountSource> {
+    const { wwn } = volume;
+    await claimAlone(volume, {
+      holders: async () => (await this.mappings.survey())(wwn),
+      take: () => this.map(volume),
+      giveBack: () => this.detach(volume),
+    });
+    // Every device of a VMAX3 is thin.
+    return { kind: 'block', device: (await findDisk(this.disks, wwn)).path, zeroed: true };
+  }
+
+  /**
+   * The device stays in the storage group. That serves the whole cluster, and the next machine may
+   * map the LUN the moment that this one lets go, so no check could make it safe to unmask.
+   */
+  async detach({ wwn }: VmaxVolume): Promise<void> {
+    for (const disk of this.disks.list().filter(isDiskOf(wwn))) await this.disks.forget(disk);
+    await this.mappings.end(wwn, 'own');
+  }
+
+  evict({ wwn }: VmaxVolume): Promise<void> {
+    return this.mappings.end(wwn, 'others');
+  }
+
+  async grow(volume: VmaxVolume, bytes: number): Promise<void> {
+    if (bytes > volume.bytes) await this.devices.grow(volume.id, bytes);
+    await this.mappings.rescan();
+    if (isAttachedHere(volume))
+      await this.disks.refreshSize(await findDisk(this.disks, volume.wwn));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.smis.close(), this.vsphere.close()]);
+  }
+
+  private async map(volume: VmaxVolume): Promise<void> {
+    const { mappings } = this;
+    const group = this.config.require(settings.storageGroup);
+    // A host may still list a LUN that it lost when that was last unmasked.
+    if (await this.devices.mask(volume.id, group)) await mappings.rescan();
+    const lun = await mappings.findFree(volume.wwn);
+    if (lun) return mappings.add(volume.wwn, lun);
+    throw new Fault(
+      'failed',
+      `ESXi does not offer volume "${volume.name}" (naa.${volume.wwn}) as a free disk. Check that ` +
+        `${nameOf(settings.storageGroup)} is masked to this machine's host, and that the LUN ` +
+        'is no datastore',
+    );
+  }
+
+  private awaitVolume(
+    look: () => Promise<VmaxVolume | undefined>,
+  ): Promise<VmaxVolume | undefined> {
+    return poll(look, { timeoutMs: this.smis.jobTimeoutMs });
+  }
+
+  private async look(name: string): Promise<VmaxVolume[]> {
+    return this.describe(await this.devices.named(this.prefix + name));
+  }
+
+  private async visible(): Promise<Device[]> {
+    const devices = await this.devices.list();
+    return devices.filter((device) => (device.i$ElementName ?? '').startsWith(this.prefix));
+  }
+
+  private nameOf(device: Device): string {
+    return (device.i$ElementName ?? '').slice(this.prefix.length);
+  }
+
+  private async describe(devices: Device[]): Promise<VmaxVolume[]> {
+    if (devices.length === 0) return [];
+    const attachmentsOf = await this.mappings.survey();
+    return devices.map((device) => {
+      const wwn = device.i$EMCWWN?.toLowerCase() ?? '';
+      return {
+        id: device.i$DeviceID,
+        name: this.nameOf(device),
+        bytes: device.i$BlockSize * device.i$NumberOfBlocks,
+        attachments: attachmentsOf(wwn),
+        labels: {},
+        status: device.i$StatusDescriptions?.join(','),
+        volumeType: device.i$Caption,
+        availabilityZone: this.smis.sid,
+        networkName: device.i$EMCWWN,
+        wwn,
+        isMasked: device.i$EMCIsMapped === true,
+      };
+    });
+  }
+}
