@@ -7,8 +7,9 @@ const outdir = process.argv[2] ?? 'dist';
 rmSync(join(outdir, 'chunks'), { recursive: true, force: true });
 
 await build({
-  entryPoints: { rexray: 'src/cli/main.ts' },
+  entryPoints: { main: 'src/cli/main.ts' },
   outdir,
+  outExtension: { '.js': '.mjs' },
   bundle: true,
   // Each driver becomes a chunk that is read only when the driver is used.
   splitting: true,
@@ -24,4 +25,12 @@ await build({
   },
   logLevel: 'warning',
 });
-writeFileSync(join(outdir, 'package.json'), '{ "type": "module" }\n');
+
+// Loading an ES module starts Node's thread pool, so only CommonJS is early enough to size it.
+// With the usual four threads, four calls on a dead disk would stall every other volume.
+const launcher = `#!/usr/bin/env node
+process.env.UV_THREADPOOL_SIZE ||= '16';
+import('./main.mjs');
+`;
+writeFileSync(join(outdir, 'rexray.js'), launcher, { mode: 0o755 });
+writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');

@@ -1,12 +1,13 @@
-import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { Fault, keepSecret, messageOf } from '../errors.js';
+import { Fault, keepSecret } from '../errors.js';
 import { dataDirectories, onHost, type Directories } from './host.js';
 import { lookupVariable, type Environment, type Given, type Layer } from './layers.js';
+import { scopesOf, type Scopes } from './scopes.js';
 import { nameOf, spellingsOf, type Setting, type SettingWithDefault } from './setting.js';
+import { readTextFile } from './text-file.js';
 
-export const defaultModule = 'default-docker';
+export { defaultModule } from './scopes.js';
 
 export interface Found extends Given {
   /** Whether it was given for this module alone. */
@@ -17,9 +18,13 @@ export interface Found extends Given {
 
 /** The settings as one module sees them. A value is parsed, and so refused, when it is used. */
 export class Config {
+  private scopes?: Scopes;
+  /** Layers never change, and each request asks for several settings. */
+  private readonly found = new WeakMap<Setting, Found | undefined>();
+
   constructor(
     /** Strongest first. */
-    private readonly layers: readonly Layer[],
+    readonly layers: readonly Layer[],
     readonly environment: Environment,
     readonly module?: string,
   ) {}
@@ -55,16 +60,8 @@ export class Config {
 
   /** What the operator wrote for a setting: the module's scope first, then the global one. */
   find(setting: Setting): Found | undefined {
-    const scopes = this.module ? [`rexray.modules.${this.module}.`, ''] : [''];
-    for (const scope of scopes) {
-      for (const layer of this.layers) {
-        const found = findInLayer(layer, scope, setting);
-        if (found) return found;
-      }
-    }
-    const customary = setting.variables?.map((name) => lookupVariable(this.environment, name));
-    const given = customary?.find(Boolean);
-    return given && { ...given, scoped: false, inFile: false };
+    if (!this.found.has(setting)) this.found.set(setting, this.search(setting));
+    return this.found.get(setting);
   }
 
   /** A data directory, or a path under it, as this process reaches it. */
@@ -74,6 +71,20 @@ export class Config {
 
   onHost(path: string): string {
     return onHost(path, this.environment);
+  }
+
+  private search(setting: Setting): Found | undefined {
+    const { scopes, prefixes } = (this.scopes ??= scopesOf(this.layers, this.module));
+    for (const scope of scopes) {
+      const places = prefixes.map((prefix) => scope + prefix);
+      for (const layer of this.layers) {
+        const found = findInLayer(layer, places, setting);
+        if (found) return { ...found, scoped: scope !== '' };
+      }
+    }
+    const customary = setting.variables?.map((name) => lookupVariable(this.environment, name));
+    const given = customary?.find(Boolean);
+    return given && { ...given, scoped: false, inFile: false };
   }
 
   private locate({ key, type }: Setting, text: string): string {
@@ -93,25 +104,27 @@ export class Config {
   }
 
   private readSecret({ key }: Setting, file: string): string {
-    try {
-      const content = readFileSync(this.onHost(this.expand(key, file)), 'utf8');
-      return content.replace(/^\uFEFF|\r?\n$/g, '');
-    } catch (error) {
-      throw new Fault('invalid', `${key}File cannot be read: ${messageOf(error)}`);
-    }
+    const name = `${file}, which ${key}File names,`;
+    const content = readTextFile(this.onHost(this.expand(key, file)), name);
+    if (content === undefined) throw new Fault('invalid', `${name} does not exist`);
+    if (content.trim() === '') throw new Fault('invalid', `${name} is empty`);
+    return content.replace(/\n+$/, '');
   }
 }
 
-function findInLayer(layer: Layer, scope: string, setting: Setting): Found | undefined {
-  for (const { key, convert } of spellingsOf(setting)) {
-    // Any key may also be written under "rexray:", and that form wins.
-    for (const path of [`${scope}rexray.${key}`, scope + key]) {
-      const file = setting.secret ? layer.lookup(`${path}File`) : undefined;
-      if (file?.text) return { ...file, scoped: scope !== '', inFile: true };
-      const given = layer.lookup(path);
+function findInLayer(
+  layer: Layer,
+  places: string[],
+  setting: Setting,
+): Omit<Found, 'scoped'> | undefined {
+  const spellings = spellingsOf(setting);
+  for (const place of places) {
+    for (const { key, convert } of spellings) {
+      const file = setting.secret ? layer.lookup(`${place}${key}File`) : undefined;
+      if (file?.text) return { ...file, inFile: true };
+      const given = layer.lookup(place + key);
       const text = given && convert ? convert(given.text) : given?.text;
-      if (given && text !== undefined)
-        return { ...given, text, scoped: scope !== '', inFile: false };
+      if (given && text !== undefined) return { ...given, text, inFile: false };
     }
   }
   return undefined;

@@ -1,4 +1,4 @@
-import { lstatSync, readlinkSync } from 'node:fs';
+import { lstatSync, mkdirSync, readlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { Fault } from '../errors.js';
 import type { Environment } from './layers.js';
@@ -17,11 +17,31 @@ export function isManagedPlugin(environment: Environment): boolean {
   return Boolean(environment[hostRootVariable]);
 }
 
-/** The four data directories, as the host names them. */
+/** The four data directories, as the host names them. `REXRAY_HOME_LIB` and the like move one. */
 export function dataDirectories(environment: Environment): Directories {
-  const under = (path: string): string =>
-    resolve(environment['REXRAY_HOME'] || '/', path, 'rexray');
-  return { etc: under('etc'), lib: under('var/lib'), log: under('var/log'), run: under('var/run') };
+  const place = (name: string, path: string): string =>
+    resolve(environment[`REXRAY_HOME_${name}`] || join(homeOf(environment), path, 'rexray'));
+  return {
+    etc: place('ETC', 'etc'),
+    lib: place('LIB', 'var/lib'),
+    log: place('LOG', 'var/log'),
+    run: place('RUN', 'var/run'),
+  };
+}
+
+export function homeOf(environment: Environment): string {
+  return resolve(environment['REXRAY_HOME'] || '/');
+}
+
+/** A user who may not make them can still read settings and call a service. */
+export function makeDataDirectories(environment: Environment): void {
+  for (const path of Object.values<string>({ ...dataDirectories(environment) })) {
+    try {
+      mkdirSync(onHost(path, environment), { recursive: true, mode: 0o755 });
+    } catch {
+      // Whatever needs the directory reports the cause.
+    }
+  }
 }
 
 /** Where this process finds a path of the host. */

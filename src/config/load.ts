@@ -1,25 +1,97 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { FAILSAFE_SCHEMA, load } from 'js-yaml';
+import { parseEnv } from 'node:util';
+import { Fault } from '../errors.js';
+import { log } from '../log.js';
 import { Config } from './config.js';
-import { dataDirectories, onHost } from './host.js';
-import { environmentLayer, mapLayer, type Environment } from './layers.js';
+import { dataDirectories, homeOf, isManagedPlugin, onHost } from './host.js';
+import { environmentLayer, type Environment, type Layer } from './layers.js';
+import { programSettings } from './settings.js';
+import { readTextFile } from './text-file.js';
+import { yamlLayer } from './yaml.js';
 
-export function loadConfig(environment: Environment): Config {
-  const file = onHost(join(dataDirectories(environment).etc, 'config.yml'), environment);
-  const values = new Map<string, string>();
-  if (existsSync(file)) {
-    flatten(load(readFileSync(file, 'utf8'), { schema: FAILSAFE_SCHEMA }), '', values);
-  }
-  return new Config([environmentLayer(environment), mapLayer(file, values)], environment);
+export interface LoadOptions {
+  flags?: Layer;
+  warn?: Warn;
 }
 
-function flatten(node: unknown, key: string, values: Map<string, string>): void {
-  if (typeof node === 'string') values.set(key, node);
-  else if (Array.isArray(node)) values.set(key, node.join(' '));
-  else {
-    for (const [name, child] of Object.entries(node ?? {})) {
-      flatten(child, `${key && `${key}.`}${name.toLowerCase()}`, values);
-    }
+type Warn = (text: string) => void;
+
+/** Flags, variables, the `-c` file, the user's file and the global one. Throws for a broken file. */
+export function loadConfig(variables: Environment, options: LoadOptions = {}): Config {
+  const { flags, warn = (text) => log.warn(text) } = options;
+  const base = configWithoutFiles(variables, flags);
+  const { environment } = base;
+  const files = [
+    readGiven(base, warn),
+    readFirst(userFiles(environment), environment, warn),
+    readFirst(globalFiles(environment), environment, warn),
+  ];
+  return new Config([...base.layers, ...files.filter((file) => file !== undefined)], environment);
+}
+
+/** What can still be known while a file is broken. */
+export function configWithoutFiles(variables: Environment, flags?: Layer): Config {
+  const environment = withSystemVariables(variables);
+  return new Config([...(flags ? [flags] : []), environmentLayer(environment)], environment);
+}
+
+/** Whether the value of `rexray.config` is YAML, and not the path of a file. */
+export function isInline(value: string): boolean {
+  return /^\s*\{|\n|:\s/.test(value);
+}
+
+function readGiven(config: Config, warn: Warn): Layer | undefined {
+  const given = config.find(programSettings.config);
+  if (!given?.text) return undefined;
+  if (isInline(given.text)) return yamlLayer(given.source, given.text, warn);
+  // YAML with a slip in it comes here too, and may hold a password.
+  const name = given.text.includes(':') ? 'the file' : given.text;
+  const text = readTextFile(config.onHost(given.text), name);
+  if (text !== undefined) return yamlLayer(given.text, text, warn);
+  throw new Fault('invalid', `${name}, which ${given.source} names, does not exist`);
+}
+
+function readFirst(paths: string[], environment: Environment, warn: Warn): Layer | undefined {
+  for (const [at, path] of paths.entries()) {
+    const text = readTextFile(onHost(path, environment), path);
+    if (text === undefined) continue;
+    const others = paths.slice(at + 1).filter((other) => existsSync(onHost(other, environment)));
+    for (const other of others) warn(`${other} is not read, because ${path} exists`);
+    return yamlLayer(path, text, warn);
+  }
+  return undefined;
+}
+
+function globalFiles(environment: Environment): string[] {
+  const home = homeOf(environment);
+  // Under REXRAY_HOME, 0.11 left out the "rexray" level.
+  const older = home === '/' ? [] : [join(home, 'etc')];
+  return [...new Set([dataDirectories(environment).etc, ...older])].flatMap(filesIn);
+}
+
+function userFiles(environment: Environment): string[] {
+  try {
+    // systemd gives a service no HOME.
+    return filesIn(join(environment['HOME'] || userInfo().homedir, '.rexray'));
+  } catch {
+    return [];
+  }
+}
+
+function filesIn(directory: string): string[] {
+  return ['rexray.yml', 'config.yml', 'config.yaml'].map((name) => join(directory, name));
+}
+
+/** As in REX-Ray, /etc/environment fills the variables that are unset or empty. */
+function withSystemVariables(variables: Environment): Environment {
+  const set = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
+  if (isManagedPlugin(variables)) return set;
+  try {
+    return { ...parseEnv(readTextFile(join(homeOf(variables), 'etc/environment')) ?? ''), ...set };
+  } catch {
+    // The file is the system's, and few hosts keep a setting of ours in it.
+    return set;
   }
 }

@@ -23,6 +23,8 @@ export interface Setting<T = unknown> {
   variables?: readonly string[];
   /** A short flag name, beside the one that the key gives. */
   flag?: string;
+  /** REX-Ray had it, and here it decides nothing. Left out of help and docs. */
+  retired?: boolean;
 }
 
 export type SettingWithDefault<T> = Setting<T> & { default: string };
@@ -41,6 +43,16 @@ export function spellingsOf({ key, aliases = [] }: Setting): Alias[] {
 
 export function variableName(key: string): string {
   return key.replaceAll('.', '_').toUpperCase();
+}
+
+/** Without its dashes: `aws.accessKey` gives `awsAccessKey`. */
+export function flagName(key: string): string {
+  return key.replace(/\.(.)/g, (_, first: string) => first.toUpperCase());
+}
+
+/** Every key that sets it: its spellings and, for a secret, those of its file. */
+export function keysOf(setting: Setting): string[] {
+  return spellingsOf(setting).flatMap(({ key }) => (setting.secret ? [key, `${key}File`] : key));
 }
 
 /** Names a setting in a message, for those who use a file and those who use variables. */

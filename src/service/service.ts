@@ -1,31 +1,94 @@
-import { mkdirSync, rmSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { defaultModule, type Config } from '../config/config.js';
-import { text } from '../config/values.js';
-import { messageOf } from '../errors.js';
-import { configureLog, log } from '../log.js';
-import { createDockerServer } from '../modules/docker/server.js';
-import { volumeSettings } from '../volumes/settings.js';
-import { Volumes } from '../volumes/volumes.js';
-import { serviceSettings } from './settings.js';
+import type { FastifyInstance } from 'fastify';
+import type { Config } from '../config/config.js';
+import { isManagedPlugin, makeDataDirectories } from '../config/host.js';
+import type { Layer } from '../config/layers.js';
+import { configWithoutFiles, loadConfig } from '../config/load.js';
+import { unmetWishes } from '../config/retired.js';
+import { Fault, messageOf } from '../errors.js';
+import { log } from '../log.js';
+import { announce } from '../os/daemon.js';
+import { logAsService } from './logging.js';
+import type { Module } from './module.js';
+import { Modules } from './modules.js';
+import { claimPidFile } from './pid-file.js';
+import { endOnSignals } from './shutdown.js';
+import { withdrawAllBut } from './spec-files.js';
 
-/** Serves the default Docker module until a signal ends the process. */
-export async function runService(global: Config): Promise<void> {
-  configureLog(global.get(serviceSettings.logLevel));
-  const config = global.forModule(defaultModule);
-  const host = global.get({ key: `rexray.modules.${defaultModule}.host`, type: text, help: '' });
-  const path = host?.replace('unix://', '') ?? '/run/docker/plugins/rexray.sock';
+export interface ServiceOptions {
+  flags: Layer;
+  pidFile: boolean;
+}
 
-  let volumes: Volumes | undefined;
-  const open = (): Volumes => (volumes ??= new Volumes(config));
-  mkdirSync(dirname(path), { recursive: true });
-  rmSync(path, { force: true });
-  await createDockerServer(open).listen({ path });
+/** Starts the modules, which then serve until a signal ends the process. */
+export async function runService(options: ServiceOptions): Promise<Module[]> {
+  const problems: string[] = [];
+  try {
+    const modules = await start(options, problems);
+    await announce({ started: true, problems }).catch(warn);
+    return modules;
+  } catch (error) {
+    await announce({ started: false, problems: [...problems, messageOf(error)] });
+    throw error;
+  }
+}
 
-  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
-  const sweep = async (): Promise<void> => {
-    setTimeout(() => void sweep(), open().config.get(volumeSettings.sweepInterval));
-    await open().sweep();
-  };
-  sweep().catch((error: unknown) => log.error(messageOf(error)));
+async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Promise<Module[]> {
+  const warnings: string[] = [];
+  const config = firstConfig(flags, (text) => warnings.push(text));
+  const isPlugin = isManagedPlugin(config.environment);
+  makeDataDirectories(config.environment);
+  logAsService(config);
+
+  const host = new Modules(config, () => loadConfig(process.env, { flags, warn() {} }));
+  const releasePidFile = pidFile && !isPlugin ? claimPidFile(config) : () => {};
+  let control: FastifyInstance | undefined = undefined;
+  endOnSignals(() => {
+    control?.server.close();
+    return Promise.all(host.modules().map((module) => module.stop()));
+  }, releasePidFile);
+
+  async function startAll(modules: Module[], level: 'error' | 'warn'): Promise<void> {
+    for (const { name } of modules) {
+      await host.start(name).catch((error: unknown) => {
+        problems.push(messageOf(error));
+        log[level](messageOf(error));
+      });
+    }
+  }
+
+  // Docker is waiting, so its sockets come first.
+  const admins = host.modules().filter(({ type }) => type === 'admin');
+  const others = host.modules().filter(({ type }) => type !== 'admin');
+  await startAll(others, 'error');
+  if (others.length > 0 && !others.some(({ started }) => started)) {
+    releasePidFile();
+    throw new Fault('failed', 'no docker module could start');
+  }
+
+  const { serveControlSocket } = await import('../modules/admin/server.js');
+  control = await serveControlSocket(host).catch((error: unknown) => {
+    log.error(`commands will not find this service: ${messageOf(error)}`);
+    return undefined;
+  });
+  // Of several plugins on a host, only the first gets the admin port.
+  await startAll(admins, isPlugin ? 'warn' : 'error');
+
+  if (!isPlugin) await withdrawAllBut(config, host.configured).catch(warn);
+  const { findUnknown } = await import('./unknown.js');
+  [...warnings, ...findUnknown(config), ...unmetWishes(config)].forEach(warn);
+  return host.modules();
+}
+
+/** A plugin that ends shows only "socket not found", so it starts with a broken file too. */
+function firstConfig(flags: Layer, warn: (text: string) => void): Config {
+  try {
+    return loadConfig(process.env, { flags, warn });
+  } catch (error) {
+    if (!isManagedPlugin(process.env)) throw error;
+    return configWithoutFiles(process.env, flags);
+  }
+}
+
+function warn(problem: unknown): void {
+  log.warn(messageOf(problem));
 }

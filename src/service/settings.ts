@@ -1,6 +1,7 @@
-import { setting, type Setting } from '../config/setting.js';
-import { oneOf } from '../config/values.js';
-import { logLevels } from '../log.js';
+import { retiredSettings } from '../config/retired.js';
+import type { Setting } from '../config/setting.js';
+import { programSettings } from '../config/settings.js';
+import { adminSettings } from '../modules/admin/settings.js';
 import { dockerSettings } from '../modules/docker/settings.js';
 import { osSettings } from '../os/settings.js';
 import { driverTypes } from '../storage/registry.js';
@@ -8,23 +9,22 @@ import { storageDrivers } from '../storage/select.js';
 import { httpSettings } from '../storage/shared/settings.js';
 import { volumeSettings } from '../volumes/settings.js';
 
-export const serviceSettings = {
-  logLevel: setting({
-    key: 'rexray.logLevel',
-    type: oneOf(...logLevels),
-    default: 'warn',
-    help: 'How much to log: panic, fatal, error, warn, info or debug',
-    flag: 'logLevel',
-  }),
-};
+type Declarations = Readonly<Record<string, Setting>>;
 
-/** Every setting of the program. */
+/** The settings by subject. The docs have one table for each. */
+export const settingGroups: readonly { title: string; settings: Setting[] }[] = [
+  group('General', { storageDrivers }, programSettings, adminSettings),
+  group('Volumes', volumeSettings, dockerSettings, osSettings),
+  group('HTTP', httpSettings),
+  ...driverTypes.map(({ name, settings }) => group(name, settings)),
+  group('Retired', retiredSettings),
+];
+
+/** Every setting of the program, but for the keys that describe a module. */
 export const allSettings: readonly Setting[] = [
-  serviceSettings,
-  { storageDrivers },
-  volumeSettings,
-  dockerSettings,
-  osSettings,
-  httpSettings,
-  ...driverTypes.map(({ settings }) => settings),
-].flatMap((group) => Object.values<Setting>(group));
+  ...new Set(settingGroups.flatMap(({ settings }) => settings)),
+];
+
+function group(title: string, ...parts: Declarations[]): (typeof settingGroups)[number] {
+  return { title, settings: parts.flatMap((part) => Object.values(part)) };
+}

@@ -1,0 +1,60 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { messageOf } from '../errors.js';
+import { log } from '../log.js';
+import { poll, within } from '../wait.js';
+
+const signals = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'];
+const graceMs = 2000;
+
+/**
+ * Ends the process at a signal or a crash, soon, whether `finish` is done or not. Every operation
+ * can be repeated, and volumes stay mounted for their containers.
+ */
+export function endOnSignals(finish: () => Promise<unknown>, last: () => void): void {
+  let isEnding = false;
+  async function end(status: number): Promise<void> {
+    if (isEnding) return;
+    isEnding = true;
+    try {
+      await within('the operations under way', graceMs, finish());
+      // Lets their answers go out.
+      await nextTurn();
+    } catch (error) {
+      log.warn(`stopping: ${messageOf(error)}`);
+    }
+    try {
+      last();
+    } finally {
+      await exit(status);
+    }
+  }
+
+  for (const signal of signals) {
+    process.on(signal, () => {
+      log.info(`stopping at ${signal}`);
+      void end(0);
+    });
+  }
+  process.on('unhandledRejection', (error) => log.error(`unexpected: ${traceOf(error)}`));
+  process.on('uncaughtException', (error) => {
+    log.fatal(`stopping: ${traceOf(error)}`);
+    void end(1);
+  });
+}
+
+/** process.exit waits for Node's threads, and one that reads a dead disk never returns. */
+async function exit(status: number): Promise<void> {
+  const areThreadsIdle = (): boolean =>
+    !process.getActiveResourcesInfo().some((name) => /^(FSReq|CloseReq|Get\w+InfoReq)/.test(name));
+  if (await poll(areThreadsIdle, { timeoutMs: 300, delayMs: 5 })) process.exit(status);
+
+  // systemd and Docker take a death by SIGTERM for a clean stop.
+  process.removeAllListeners('SIGTERM');
+  process.kill(process.pid, status === 0 ? 'SIGTERM' : 'SIGKILL');
+  // The first process of a container is deaf to its own signals.
+  setTimeout(() => process.abort(), 300);
+}
+
+function traceOf(error: unknown): string {
+  return messageOf(error instanceof Error ? (error.stack ?? error) : error);
+}
