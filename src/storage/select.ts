@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import { refuseUnsupported } from '../config/retired.js';
 import { nameOf, setting } from '../config/setting.js';
 import { list } from '../config/values.js';
 import { Fault } from '../errors.js';
@@ -20,6 +21,7 @@ export interface SelectedDriver {
 }
 
 export function selectDrivers(config: Config): SelectedDriver[] {
+  refuseUnsupported(config);
   const names = config.get(storageDrivers) ?? [];
   if (names.length === 0) {
     refuseUnnamedDriver(config);
