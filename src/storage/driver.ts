@@ -43,6 +43,8 @@ export interface StorageDriver<V extends Volume = Volume, S extends Snapshot = S
   close?(): Promise<void>;
   /** False where the settings say that this host only manages volumes. */
   readonly canAttach?: boolean;
+  /** True where the settings let several hosts mount an export at once. */
+  readonly sharedMounts?: boolean;
 }
 
 export interface Snapshots<V extends Volume = Volume, S extends Snapshot = Snapshot> {
@@ -97,6 +99,8 @@ export interface Volume {
   availabilityZone?: string;
   encrypted?: boolean;
   networkName?: string;
+  /** Other names lead to this disk too. The first to mount it keeps it, by a note in its filesystem. */
+  ambiguous?: boolean;
 }
 
 /** The Create options that only some backends offer. */

@@ -70,7 +70,7 @@ async function clearOtherHosts(
   { force, signal }: AttachOptions,
 ): Promise<void> {
   const isClear = (): boolean => otherHosts(located.volume).length === 0;
-  if (isClear()) return;
+  if (isClear() || located.driver.sharedMounts) return;
   const { config } = context;
   if ((force ?? config.get(volumeSettings.preempt)) && located.driver.evict) {
     return evict(context, located);

@@ -140,7 +140,16 @@ async function exchangeLabelFile(
   const labels = isNew
     ? { ...(Object.fromEntries(inherited) as Labels), ...own }
     : { ...own, ...stored };
-  if (isNew || relabel) await writeLabelFile(mountPoint, { ...labels, ...relabel });
+  const { name, ambiguous } = located.volume;
+  const owner = isNew ? undefined : stored?.['name'];
+  if (ambiguous && owner && owner !== name) {
+    const remedy = `Give this volume a name that begins differently`;
+    throw new Fault('unsafe', `"${name}" leads to the disk of volume "${owner}". ${remedy}`);
+  }
+  if (ambiguous) labels['name'] = name;
+  if (isNew || relabel || (ambiguous && !owner)) {
+    await writeLabelFile(mountPoint, { ...labels, ...relabel });
+  }
   await setLabels(context, located, { ...labels, ...relabel });
 }
 

@@ -101,6 +101,7 @@ function hostSide(
   const use = context.uses.read(name);
   const options: Labels = { ...labels };
   delete options['state'];
+  delete options['name'];
   options['rootPath'] ??= use?.rootPath ?? context.config.get(volumeSettings.rootPath);
   return {
     options,
