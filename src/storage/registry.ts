@@ -1,10 +1,13 @@
 import type { DriverType } from './driver.js';
 import { ec2 } from './ec2/index.js';
+import { isilon } from './isilon/index.js';
 import { loop } from './loop/index.js';
 import { openstack } from './openstack/index.js';
 import { rackspace } from './rackspace/index.js';
+import { scaleio } from './scaleio/index.js';
 import { virtualbox } from './virtualbox/index.js';
 import { vmax } from './vmax/index.js';
+import { xtremio } from './xtremio/index.js';
 
 export const driverTypes: readonly DriverType[] = [
   loop,
@@ -13,4 +16,7 @@ export const driverTypes: readonly DriverType[] = [
   rackspace,
   virtualbox,
   vmax,
+  isilon,
+  scaleio,
+  xtremio,
 ];

@@ -1,0 +1,103 @@
+import pLimit from 'p-limit';
+import type { Config } from '../../config/config.js';
+import { Fault } from '../../errors.js';
+import type { Volume, VolumeSpec } from '../driver.js';
+import type { OneFs } from './api.js';
+import { Base } from './base.js';
+import { Directories, type Directory } from './directories.js';
+import { attachmentsOf, Exports, type Export } from './exports.js';
+import { ownAddresses } from './host.js';
+import { Quotas } from './quotas.js';
+import { settings, type UserMapping } from './settings.js';
+
+export interface IsilonVolume extends Volume {
+  path: string;
+  /** Absent for a volume of REX-Ray's. */
+  users?: UserMapping;
+  /** The size that it was made with or grown to, which its quota may not have reached. */
+  askedBytes?: number;
+}
+
+/** Volumes, each put together from its directory, its quota and its exports. */
+export class Catalog {
+  readonly account: { user: string; group?: string };
+  readonly directories: Directories;
+  readonly base: Base;
+  readonly exports: Exports;
+  /** Absent where sizes are not enforced. */
+  readonly quotas?: Quotas;
+
+  constructor(
+    private readonly config: Config,
+    api: OneFs,
+  ) {
+    this.account = { user: config.require(settings.userName), group: config.get(settings.group) };
+    this.directories = new Directories(api, this.account);
+    this.base = new Base(config.get(settings.volumePath), this.directories);
+    this.exports = new Exports(api);
+    this.quotas = config.get(settings.quotas) ? new Quotas(api) : undefined;
+  }
+
+  async list(): Promise<IsilonVolume[]> {
+    const names = await this.base.names();
+    const [exports, sizes] = await Promise.all([
+      this.exports.all(),
+      this.quotas?.bytesUnder(this.base.path),
+    ]);
+    const volumes = await pLimit(8).map(names, async (name) => {
+      const path = this.base.pathOf(name);
+      const directory = await this.base.read(name);
+      const own = exports.filter(({ paths }) => paths.includes(path));
+      return directory ? this.describe(name, directory, own, sizes?.get(path)) : [];
+    });
+    return volumes.flat();
+  }
+
+  async find(name: string): Promise<IsilonVolume | undefined> {
+    const directory = await this.base.read(name);
+    if (!directory) return undefined;
+    const path = this.base.pathOf(name);
+    const [exports, bytes] = await Promise.all([this.exports.at(path), this.quotas?.bytesAt(path)]);
+    return this.describe(name, directory, exports, bytes);
+  }
+
+  async require(name: string): Promise<IsilonVolume> {
+    const volume = await this.find(name);
+    if (!volume) throw new Fault('not-found', `volume "${name}" was removed from the cluster`);
+    return volume;
+  }
+
+  async add(
+    spec: VolumeSpec,
+    users: UserMapping | undefined,
+    source?: string,
+  ): Promise<IsilonVolume> {
+    const { name, labels } = spec;
+    await this.base.add(
+      name,
+      { labels, users, bytes: (this.quotas && spec.bytes) || undefined },
+      source,
+    );
+    return this.enforceSize(await this.require(name));
+  }
+
+  /** A quota can only follow the directory, so a crash can come between the two. */
+  async enforceSize(volume: IsilonVolume): Promise<IsilonVolume> {
+    const { askedBytes, bytes, path } = volume;
+    if (!this.quotas || bytes > 0 || !askedBytes) return volume;
+    await this.quotas.raise(path, askedBytes);
+    return { ...volume, bytes: askedBytes };
+  }
+
+  /** REX-Ray noted no size, so a snapshot of its volume goes by the volume's quota. */
+  async sizeOfCopy(path: string, noted?: number): Promise<number> {
+    return this.quotas ? (noted ?? this.quotas.bytesAt(path)) : 0;
+  }
+
+  private describe(name: string, directory: Directory, exports: Export[], bytes = 0): IsilonVolume {
+    const { labels, createdAt, users, bytes: askedBytes } = directory;
+    const attachments = exports.length > 0 ? attachmentsOf(exports, ownAddresses(this.config)) : [];
+    const path = this.base.pathOf(name);
+    return { id: name, name, bytes, attachments, labels, createdAt, path, users, askedBytes };
+  }
+}

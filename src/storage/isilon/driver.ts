@@ -1,0 +1,133 @@
+import type { Config } from '../../config/config.js';
+import type {
+  AtRest,
+  Instance,
+  Labels,
+  MountSource,
+  StorageDriver,
+  VolumeSpec,
+} from '../driver.js';
+import { isAttachedHere } from '../shared/faults.js';
+import { byOutcome, claimAlone } from '../shared/outcome.js';
+import { OneFs } from './api.js';
+import { Catalog, type IsilonVolume } from './catalog.js';
+import { isOpen, mappingOf } from './exports.js';
+import { mountSourceOf, ownAddresses } from './host.js';
+import { settings } from './settings.js';
+import { IsilonSnapshots, type IsilonSnapshot } from './snapshots.js';
+
+/** A directory per volume on an Isilon or PowerScale cluster, exported to the host that has it. */
+export class IsilonDriver implements StorageDriver<IsilonVolume, IsilonSnapshot> {
+  readonly snapshots: IsilonSnapshots;
+  readonly sharedMounts: boolean;
+  /** Only with quotas has a volume a size. */
+  readonly grow?: (volume: IsilonVolume, bytes: number) => Promise<void>;
+  private readonly api: OneFs;
+  private readonly catalog: Catalog;
+  private tendedAt = -Infinity;
+
+  constructor(private readonly config: Config) {
+    this.api = new OneFs(config);
+    this.catalog = new Catalog(config, this.api);
+    this.snapshots = new IsilonSnapshots(this.api, this.catalog);
+    this.sharedMounts = config.get(settings.sharedMounts);
+    const { quotas, directories } = this.catalog;
+    if (!quotas) return;
+    this.grow = async ({ path }, bytes) => {
+      await quotas.raise(path, bytes);
+      await directories.annotate(path, { labels: {}, bytes }, 'update');
+    };
+  }
+
+  instance(): Promise<Instance> {
+    return Promise.resolve().then(() => ({ id: ownAddresses(this.config).join('/') }));
+  }
+
+  list(): Promise<IsilonVolume[]> {
+    return this.catalog.list();
+  }
+
+  names(): Promise<string[]> {
+    return this.catalog.base.names();
+  }
+
+  find(name: string): Promise<IsilonVolume | undefined> {
+    return this.catalog.find(name);
+  }
+
+  create(spec: VolumeSpec): Promise<IsilonVolume> {
+    return this.catalog.add(spec, this.config.get(settings.userMapping) ?? 'none');
+  }
+
+  clone(source: IsilonVolume, spec: VolumeSpec, atRest: AtRest): Promise<IsilonVolume> {
+    return this.snapshots.clone(source, spec, atRest);
+  }
+
+  label({ path }: IsilonVolume, labels: Labels): Promise<void> {
+    return this.catalog.directories.annotate(path, { labels }, 'update');
+  }
+
+  async remove({ name, path }: IsilonVolume): Promise<void> {
+    const { base, exports, quotas } = this.catalog;
+    await exports.deleteAt(path);
+    await quotas?.remove(path);
+    await base.delete(name);
+  }
+
+  async attach(volume: IsilonVolume): Promise<MountSource> {
+    await this.catalog.enforceSize(volume);
+    if (!this.sharedMounts) {
+      await claimAlone({
+        read: () => this.catalog.require(volume.name),
+        take: (now) => this.admit(now),
+        withdraw: (now) => this.detach(now),
+      });
+    } else if (!isAttachedHere(volume)) await this.admit(volume);
+    return mountSourceOf(this.config, volume.path);
+  }
+
+  detach({ path }: IsilonVolume): Promise<void> {
+    const own = ownAddresses(this.config);
+    return this.catalog.exports.expel(path, (address) => own.includes(address));
+  }
+
+  evict({ path }: IsilonVolume): Promise<void> {
+    const own = ownAddresses(this.config);
+    return this.catalog.exports.expel(path, (address) => !own.includes(address));
+  }
+
+  async tend(): Promise<string[]> {
+    if (performance.now() - this.tendedAt < 3600_000) return [];
+    const { base, exports } = this.catalog;
+    const open = (await exports.all()).filter(isOpen);
+    this.tendedAt = performance.now();
+    await base.sweep();
+    const leadsToVolumes = (path: string): boolean =>
+      `${base.path}/`.startsWith(`${path}/`) || base.nameAt(path) !== undefined;
+    return open.flatMap(({ id, paths }) =>
+      paths
+        .filter(leadsToVolumes)
+        .map(
+          (path) =>
+            `the NFS export ${id} of ${path} lets every host reach volumes' files. Give it a list of clients, or delete it`,
+        ),
+    );
+  }
+
+  close(): Promise<void> {
+    return this.api.close();
+  }
+
+  private admit({ name, path, users }: IsilonVolume): Promise<IsilonVolume> {
+    // Whoever owns the files of REX-Ray's volumes, containers could always use them.
+    const mapping = mappingOf(
+      this.config.get(settings.userMapping) ?? users ?? 'root',
+      this.catalog.account,
+    );
+    const admitting = this.catalog.exports.admit(path, ownAddresses(this.config), mapping);
+    return byOutcome(`export "${name}"`, admitting, async () => {
+      const now = await this.catalog.require(name);
+      return isAttachedHere(now) && now;
+    });
+  }
+}

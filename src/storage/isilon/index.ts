@@ -1,0 +1,13 @@
+import type { DriverType } from '../driver.js';
+import { settings } from './settings.js';
+
+export const isilon: DriverType = {
+  name: 'isilon',
+  settings,
+  login: [settings.endpoint, settings.userName, settings.password],
+  place: [settings.endpoint, settings.volumePath],
+  diskOptions: [],
+  fileShare: true,
+  needs: { programs: ['mount.nfs'], kernelModules: ['nfs'] },
+  load: async (config) => new (await import('./driver.js')).IsilonDriver(config),
+};

@@ -1,0 +1,147 @@
+import { GiB, KiB } from '../../config/values.js';
+import { Fault } from '../../errors.js';
+import type { AtRest, VolumeSpec } from '../driver.js';
+import type { Family, Member } from '../shared/family.js';
+import { unlessMissing } from '../shared/faults.js';
+import { nonsense, parseJson } from '../shared/http.js';
+import { byOutcome } from '../shared/outcome.js';
+import { service, type Gateway } from './api.js';
+import { checkLength } from './names.js';
+import type { Topology } from './topology.js';
+
+export interface ScaleioVolume extends Member {
+  /** Without zero padding, a new volume can show what an earlier one left. */
+  zeroed: boolean;
+}
+
+interface WireVolume {
+  id: string;
+  name?: string | null;
+  sizeInKb: number;
+  storagePoolId: string;
+  ancestorVolumeId?: string | null;
+  creationTime?: number;
+  mappedSdcInfo?: { sdcId: string; limitIops?: number }[] | null;
+}
+
+/** The system's volumes, snapshots and clones, under its own names for them. */
+export class Catalog implements Family<ScaleioVolume> {
+  constructor(
+    private readonly gateway: Gateway,
+    private readonly topology: Topology,
+    /** The ID of this host's SDC, if it has one. */
+    private readonly ownId: () => Promise<string | undefined>,
+  ) {}
+
+  async list(): Promise<ScaleioVolume[]> {
+    return this.describe(await this.gateway.list<WireVolume>('/types/Volume/instances'));
+  }
+
+  listMarked(): Promise<ScaleioVolume[]> {
+    return this.list();
+  }
+
+  async named(name: string): Promise<ScaleioVolume | undefined> {
+    const query = this.gateway.post('/types/Volume/instances/action/queryIdByKey', { name });
+    const answer = await unlessMissing(query);
+    if (answer === undefined) return undefined;
+    const id = parseJson<unknown>(answer);
+    if (typeof id !== 'string' || !/^[\da-f]+$/i.test(id)) throw nonsense(service, "a volume's ID");
+    return this.read(id);
+  }
+
+  async read(id: string): Promise<ScaleioVolume | undefined> {
+    const wire = await unlessMissing(this.gateway.get<WireVolume>(`/instances/Volume::${id}`));
+    return wire && (await this.describe([wire]))[0];
+  }
+
+  async create(spec: VolumeSpec, provisioning: string): Promise<ScaleioVolume> {
+    const { name } = spec;
+    checkLength(name);
+    const pool = await this.topology.choosePool(spec);
+    const creating = this.gateway.post('/types/Volume/instances', {
+      name,
+      volumeSizeInKb: String(roundUp(spec.bytes) / KiB),
+      volumeType: provisioning,
+      storagePoolId: pool.id,
+      protectionDomainId: pool.protectionDomainId,
+    });
+    return byOutcome(`create "${name}"`, creating, () => this.named(name));
+  }
+
+  checkCopy(source: ScaleioVolume, spec: VolumeSpec): void {
+    for (const option of ['volumeType', 'availabilityZone'] as const) {
+      if (!spec[option] || spec[option] === source[option]) continue;
+      throw new Fault(
+        'invalid',
+        `option ${option}: a copy stays in its source's, ${source[option]}`,
+      );
+    }
+    if (spec.sparse === false) throw new Fault('invalid', 'option sparse: a copy is always thin');
+  }
+
+  async branch(source: ScaleioVolume, name: string, atRest: AtRest): Promise<ScaleioVolume> {
+    checkLength(name);
+    const action = `/instances/System::${await this.topology.systemId()}/action/snapshotVolumes`;
+    const snapshotDefs = [{ volumeId: source.id, snapshotName: name }];
+    const capture = (): Promise<ScaleioVolume> =>
+      byOutcome(`copy "${source.name}"`, this.gateway.post(action, { snapshotDefs }), async () => {
+        const copy = await this.named(name);
+        return copy?.parentId === source.id && copy;
+      });
+    return atRest(capture);
+  }
+
+  enlarge(volume: ScaleioVolume, bytes: number): Promise<ScaleioVolume> {
+    const sizeInGB = String(roundUp(bytes) / GiB);
+    return this.act(volume, 'setVolumeSize', { sizeInGB }, (now) => now.bytes >= bytes);
+  }
+
+  async remove({ id }: ScaleioVolume): Promise<void> {
+    // The other modes take the volume's snapshots and clones along.
+    const json = { removeMode: 'ONLY_ME' };
+    await unlessMissing(this.gateway.post(`/instances/Volume::${id}/action/removeVolume`, json));
+  }
+
+  /** Runs an action on a volume, and gives the volume once `isDone` holds for it. */
+  act(
+    { id, name }: ScaleioVolume,
+    action: string,
+    json: object,
+    isDone: (now: ScaleioVolume) => boolean,
+  ): Promise<ScaleioVolume> {
+    const acting = this.gateway.post(`/instances/Volume::${id}/action/${action}`, json);
+    return byOutcome(`run ${action} on "${name}"`, acting, async () => {
+      const now = await this.read(id);
+      return now && isDone(now) && now;
+    });
+  }
+
+  private async describe(wires: WireVolume[]): Promise<ScaleioVolume[]> {
+    if (!wires.every(({ id, sizeInKb }) => id && sizeInKb)) throw nonsense(service, 'a volume');
+    const pools = await this.topology.poolsOf([...new Set(wires.map((w) => w.storagePoolId))]);
+    const ownId = wires.some((wire) => wire.mappedSdcInfo?.length) ? await this.ownId() : undefined;
+    return wires.map((wire) => {
+      const pool = pools.get(wire.storagePoolId);
+      const mappings = wire.mappedSdcInfo ?? [];
+      return {
+        id: wire.id,
+        name: wire.name ?? '',
+        bytes: wire.sizeInKb * KiB,
+        attachments: mappings.map(({ sdcId }) => ({ instanceId: sdcId, here: sdcId === ownId })),
+        labels: {},
+        createdAt: wire.creationTime ? new Date(wire.creationTime * 1000).toISOString() : undefined,
+        volumeType: pool?.name ?? undefined,
+        availabilityZone: pool?.domain?.name ?? undefined,
+        iops: mappings[0]?.limitIops || undefined,
+        parentId: wire.ancestorVolumeId ?? undefined,
+        zeroed: pool?.zeroPaddingEnabled === true,
+      };
+    });
+  }
+}
+
+function roundUp(bytes: number): number {
+  const step = 8 * GiB;
+  return Math.ceil(bytes / step) * step;
+}

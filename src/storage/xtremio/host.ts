@@ -1,0 +1,149 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Config } from '../../config/config.js';
+import { Fault, messageOf } from '../../errors.js';
+import { log } from '../../log.js';
+import { identifyDevice, isFree } from '../../os/device.js';
+import { Disks, type Disk } from '../../os/disks.js';
+import { flush, listDirectory, readAttribute } from '../../os/files.js';
+import { Multipath } from '../../os/multipath.js';
+import { waitFor, within } from '../../wait.js';
+import { settings } from './settings.js';
+
+/** A volume as this host should see it. */
+export interface Lun {
+  naa: string;
+  lun: number;
+  bytes: number;
+}
+
+/** This host's iSCSI disks. A volume has one for each path, and may have a multipath map on top. */
+export class Luns {
+  private readonly disks: Disks;
+  private readonly multipath: Multipath;
+
+  constructor(private readonly config: Config) {
+    this.disks = new Disks(config);
+    this.multipath = new Multipath(config);
+  }
+
+  /** Dead disks count too: what is still mounted on one would write to the number's next volume. */
+  numbersInUse(): number[] {
+    return this.disks.list().flatMap((disk) => lunOf(disk) ?? []);
+  }
+
+  async waitForDevice(wanted: Lun): Promise<string> {
+    const { naa } = wanted;
+    let chosen = await this.choose(wanted);
+    const lookAgain = async (): Promise<void> => {
+      await this.scan(wanted);
+      chosen = await this.choose(wanted);
+    };
+    const what = `the ${this.needsMap() ? 'multipath device' : 'disk'} with WWN ${naa}`;
+    const disk = await this.disks.waitFor(what, ({ name }) => name === chosen?.name, lookAgain);
+    if (disk.bytes < wanted.bytes) await this.refreshSize(naa);
+    return disk.path;
+  }
+
+  async refreshSize(naa: string): Promise<void> {
+    await Promise.all(this.pathsOf(naa).map((path) => this.disks.refreshSize(path)));
+    const map = this.mapOf(naa);
+    if (map) await this.multipath.resize(nameOfMap(map));
+  }
+
+  /** Writes out what the kernel still holds for the volume. */
+  async flush(naa: string): Promise<void> {
+    const map = this.mapOf(naa);
+    for (const { path } of map ? [map] : this.pathsOf(naa)) {
+      // A dead path has nothing to save, and must not keep the volume here.
+      await within(`${path} to flush`, 20_000, flush(path)).catch((error: unknown) =>
+        log.warn(`${path} cannot be flushed: ${messageOf(error)}`),
+      );
+    }
+  }
+
+  /** Removes the volume's map and paths, so that none can lead to another volume later. */
+  async forget(naa: string): Promise<void> {
+    const map = this.mapOf(naa);
+    if (map) await this.removeMap(map, naa);
+    await Promise.all(this.pathsOf(naa).map((path) => this.disks.forget(path)));
+    const isGone = (): boolean => this.pathsOf(naa).length === 0;
+    await waitFor(`the disks with WWN ${naa} to go`, isGone, { timeoutMs: 30_000, delayMs: 10 });
+  }
+
+  private async removeMap(map: Disk, naa: string): Promise<void> {
+    try {
+      await this.multipath.remove(nameOfMap(map));
+    } catch (error) {
+      if (!this.mapOf(naa)) return;
+      // New paths would bring an old mount on it back to life, over another host's writes.
+      const remedy = 'Stop the containers that still use it';
+      throw new Fault('in-use', `${map.path} cannot be removed: ${messageOf(error)}. ${remedy}`);
+    }
+  }
+
+  private async choose({ naa, lun }: Lun): Promise<Disk | undefined> {
+    // The kernel remembers a WWN, so it proves nothing at a number that the volume no longer has.
+    const paths = this.pathsOf(naa).filter((path) => lunOf(path) === lun);
+    if (!paths[0]) return undefined;
+    if (this.config.get(settings.multipath) && !this.mapOf(naa)) {
+      await this.multipath.join(`/dev/${paths[0].name}`).catch((error: unknown) => {
+        if (!this.mapOf(naa)) throw error;
+      });
+    }
+    const map = this.mapOf(naa);
+    if (map || this.needsMap()) return map;
+    // Two paths have two caches, so the one that is mounted stays the one.
+    for (const path of paths.length > 1 ? paths : []) {
+      if (!(await isFree(identifyDevice(path.path)))) return path;
+    }
+    return paths[0];
+  }
+
+  /** One LUN alone, since a full scan would bring back disks that are being detached. */
+  private async scan({ naa, lun }: Lun): Promise<void> {
+    const { sysPath } = this.disks;
+    const scans = listDirectory(join(sysPath, 'class/iscsi_host')).map((host) =>
+      writeFile(join(sysPath, 'class/scsi_host', host, 'scan'), `- - ${lun}`),
+    );
+    if (scans.length === 0) {
+      throw new Fault(
+        'invalid',
+        'this host has no iSCSI session. Log it in to the array with iscsiadm',
+      );
+    }
+    await within('the SCSI scan', 60_000, Promise.all(scans));
+    // REX-Ray left paths behind. One at this number shows its old WWN until it is read again.
+    const stale = this.disks.list().filter((disk) => lunOf(disk) === lun && !isPathOf(disk, naa));
+    await Promise.all(stale.map((disk) => this.disks.refreshSize(disk)));
+  }
+
+  private needsMap(): boolean {
+    return this.config.get(settings.multipath) || this.config.get(settings.deviceMapper);
+  }
+
+  private pathsOf(naa: string): Disk[] {
+    return this.disks.list().filter((disk) => isPathOf(disk, naa));
+  }
+
+  /** By UUID, since the map's name may be a friendly one. */
+  private mapOf(naa: string): Disk | undefined {
+    const isIt = ({ sysPath }: Disk): boolean =>
+      readAttribute(join(sysPath, 'dm/uuid')) === `mpath-3${naa}`;
+    return this.disks.list().find(isIt);
+  }
+}
+
+function isPathOf({ wwid }: Disk, naa: string): boolean {
+  return wwid === `naa.${naa}`;
+}
+
+/** From its SCSI address, `host:channel:target:lun`. */
+function lunOf({ sysPath }: Disk): number | undefined {
+  const [address] = listDirectory(join(sysPath, 'device/scsi_disk'));
+  return address === undefined ? undefined : Number(address.split(':')[3]);
+}
+
+function nameOfMap({ sysPath, name }: Disk): string {
+  return readAttribute(join(sysPath, 'dm/name')) ?? name;
+}

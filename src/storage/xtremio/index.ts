@@ -1,0 +1,11 @@
+import type { DriverType } from '../driver.js';
+import { settings } from './settings.js';
+
+export const xtremio: DriverType = {
+  name: 'xtremio',
+  settings,
+  login: [settings.endpoint, settings.userName, settings.password],
+  place: [settings.endpoint, settings.clusterName],
+  diskOptions: [],
+  load: async (config) => new (await import('./driver.js')).XtremioDriver(config),
+};

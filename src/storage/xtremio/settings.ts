@@ -1,0 +1,43 @@
+import { setting } from '../../config/setting.js';
+import { boolean, hostPath, text } from '../../config/values.js';
+import { tlsSettings } from '../shared/settings.js';
+
+export const settings = {
+  endpoint: setting({
+    key: 'xtremio.endpoint',
+    type: text,
+    help: "The XMS's address, such as https://xms/api/json",
+  }),
+  userName: setting({ key: 'xtremio.userName', type: text, help: 'The account on the XMS' }),
+  password: setting({ key: 'xtremio.password', type: text, help: 'Its password', secret: true }),
+  ...tlsSettings('xtremio'),
+  clusterName: setting({
+    key: 'xtremio.clusterName',
+    type: text,
+    help: 'The cluster to use, where the XMS manages several',
+  }),
+  deviceMapper: setting({
+    key: 'xtremio.deviceMapper',
+    type: boolean,
+    default: 'false',
+    help: "Wait for multipathd to join a volume's paths, and use that device",
+  }),
+  multipath: setting({
+    key: 'xtremio.multipath',
+    type: boolean,
+    default: 'false',
+    help: "Like deviceMapper, and run multipath to join a volume's paths",
+  }),
+  remoteManagement: setting({
+    key: 'xtremio.remoteManagement',
+    type: boolean,
+    default: 'false',
+    help: 'This host only manages volumes, and attaches none',
+  }),
+  initiatorFile: setting({
+    key: 'xtremio.initiatorFile',
+    type: hostPath,
+    default: '/etc/iscsi/initiatorname.iscsi',
+    help: "The file that holds this host's iSCSI name",
+  }),
+};
