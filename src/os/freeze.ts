@@ -34,7 +34,8 @@ export async function whileFrozen<T>(
     result = await within(`the copy of the frozen ${mountPoint}`, timeoutMs, frozen());
   } finally {
     child.stdin.end();
-    await within(`${mountPoint} to thaw`, 60_000, child);
+    const { isTerminated } = await within(`${mountPoint} to thaw`, 60_000, child);
+    if (isTerminated) await thaw(mountPoint);
   }
   // Someone else thawed it first, so writes may have reached the copy.
   const { failed, stderr } = await child;

@@ -16,7 +16,7 @@ export async function attachLoop(file: string): Promise<string> {
     log.info(`attaching ${file} without direct I/O: ${error.message}`);
     return setUp();
   });
-  remember(device, file);
+  verdictsOn(device).set(inodeOf(file), true);
   return device;
 }
 
@@ -45,29 +45,27 @@ export async function loopsOf(file: string): Promise<string[]> {
   const hinted = table.size > 0 ? (table.get(basename(realpathSync.native(file))) ?? []) : [];
   if (hinted.length === 0) return [];
   const inode = inodeOf(file);
-  const isKnown = (device: string): boolean => {
-    const known = verified.get(device);
-    return known?.inode === inode && known.binding === bindingOf(device);
-  };
-  if (hinted.every(isKnown)) return hinted;
-  const { stdout } = await run('losetup', [
-    '--noheadings',
-    '--output',
-    'NAME',
-    '--associated',
-    file,
-  ]);
+  const verdicts = hinted.map((device) => verdictsOn(device));
+  if (verdicts.every((known) => known.has(inode))) {
+    return hinted.filter((_, at) => verdicts[at]?.get(inode));
+  }
+  const { stdout } = await run('losetup', ['--noheadings', '--output=NAME', '--associated', file]);
   const devices = stdout.split(/\s+/).filter(Boolean);
-  devices.forEach((device) => remember(device, file));
+  hinted.forEach((device, at) => verdicts[at]?.set(inode, devices.includes(device)));
   return devices;
 }
 
-const verified = new Map<string, { inode: string; binding?: string }>();
+const verified = new Map<string, { binding?: string; verdicts: Map<string, boolean> }>();
 
-function remember(device: string, file: string): void {
+/** By inode, whether that file is behind the device. They last as long as its present binding. */
+function verdictsOn(device: string): Map<string, boolean> {
+  const binding = bindingOf(device);
+  const known = verified.get(device);
+  if (known && known.binding === binding) return known.verdicts;
+  const verdicts = new Map<string, boolean>();
   // Before Linux 5.15, nothing tells one binding of a device from the next.
-  if (attribute(device, 'diskseq') === undefined) return;
-  verified.set(device, { inode: inodeOf(file), binding: bindingOf(device) });
+  if (attribute(device, 'diskseq') !== undefined) verified.set(device, { binding, verdicts });
+  return verdicts;
 }
 
 function bindingOf(device: string): string | undefined {

@@ -32,9 +32,6 @@ export function atRestOf(context: Context, { volume: { name, id } }: Located): A
         const timeoutMs = config.get(volumeSettings.freezeTimeout);
         try {
           return await whileFrozen(live.mountPoint, timeoutMs, capture);
-        } catch (error) {
-          await thaw(live.mountPoint);
-          throw error;
         } finally {
           uses.update(name, { frozen: undefined });
         }

@@ -113,9 +113,11 @@ export function fromLabels(labels: Labels): LastingOptions {
 
 function parseOption(name: OptionName, written: unknown): unknown {
   const type: ValueType<unknown> = types[name];
-  const given = typeof written === 'string' ? written.trim() : JSON.stringify(written);
-  const isScalar = typeof written !== 'object' && given.length <= 255;
-  const value = isScalar ? type.parse(given) : undefined;
+  if (typeof written !== 'string' && typeof written !== 'number' && typeof written !== 'boolean') {
+    throw new Fault('invalid', `option ${name}: expected ${type.expects}, written as a string`);
+  }
+  const given = String(written).trim();
+  const value = given.length <= 255 ? type.parse(given) : undefined;
   if (value !== undefined) return value;
   throw new Fault('invalid', `option ${name}: expected ${type.expects}, not ${quote(given)}`);
 }

@@ -1,0 +1,90 @@
+import { readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { loopHost } from '../support/loop-host.js';
+import { makeScratch, removeScratch, sh } from '../support/scratch.js';
+import { startService } from '../support/service.js';
+import { Tools } from '../support/tools.js';
+
+const read = (path: string) => readFileSync(join(path, 'file'), 'utf8');
+
+describe('a host in trouble', () => {
+  it('says that its disk is full, loses nothing, and recovers when there is room', async () => {
+    const home = makeScratch();
+    const disk = join(home, 'disk');
+    // Unlike ext4, tmpfs can be filled to its last byte.
+    await sh('mkdir "$1"; mount -t tmpfs -o size=64M tmpfs "$1"', disk);
+    const { volumes, expectIdle } = await loopHost({ LOOP_PATH: disk }, home);
+    const path = await volumes.mount('pg', 'x', { create: true });
+    writeFileSync(join(path, 'file'), 'synced', { flush: true });
+    await volumes.create('blank');
+    await sh('! cat /dev/zero > "$1/filler"', disk);
+
+    await expect(volumes.create('new')).rejects.toThrow(/no space/i);
+    await expect(volumes.mount('blank', 'x')).rejects.toThrow(/no space/i);
+    await expect(volumes.createSnapshot('pg', { name: 'snap' })).rejects.toThrow(/no space/i);
+    await expect(
+      sh('dd if=/dev/urandom of="$1/more" bs=1M count=8 conv=fsync', path),
+    ).rejects.toThrow();
+    await volumes.unmount('pg', 'x');
+    expect((await volumes.names()).map(({ name }) => name).sort()).toEqual(['blank', 'pg']);
+    expectIdle();
+
+    rmSync(join(disk, 'filler'));
+    expect(read(await volumes.mount('pg', 'x'))).toBe('synced');
+    await Promise.all(['new', 'blank'].map((name) => volumes.mount(name, 'x', { create: true })));
+  });
+
+  it.for([
+    ['garbage', (file: string) => writeFileSync(file, '\0\0{')],
+    ['empty', (file: string) => writeFileSync(file, '')],
+    [
+      'of the wrong shape',
+      (file: string) => writeFileSync(file, '{"version":1,"holds":[null],"labels":7}'),
+    ],
+    ['unreadable', (file: string) => void (rmSync(file), symlinkSync(file, file))],
+  ] as const)('serves its volumes when all records are %s', async ([, spoil]) => {
+    const { volumes, restart, home, expectIdle } = await loopHost();
+    writeFileSync(join(await volumes.mount('pg', 'x', { create: true }), 'file'), 'synced');
+    (await sh('find "$1/var" -name "*.json"', home)).split('\n').forEach(spoil);
+    const restarted = await restart();
+    await restarted.sweep();
+    expect(await restarted.names()).toMatchObject([{ name: 'pg' }]);
+    expect(read(await restarted.mount('pg', 'y'))).toBe('synced');
+    await restarted.unmount('pg', 'y');
+    expectIdle();
+  });
+
+  it("leaves a newer release's record as it is", async () => {
+    const { volumes, store } = await loopHost();
+    await volumes.create('pg');
+    writeFileSync(join(store, 'pg.json'), '{"version":2}');
+    expect(await volumes.get('pg')).toBeDefined();
+    await expect(volumes.mount('pg', 'x')).rejects.toThrow(/written by a newer rexray/);
+    expect(readFileSync(join(store, 'pg.json'), 'utf8')).toBe('{"version":2}');
+  });
+
+  it('answers in time while a command hangs, serves other volumes, and recovers', async () => {
+    const home = makeScratch();
+    const tools = new Tools(home);
+    const { client, stop } = await startService(
+      { PATH: tools.path, DOCKER_SIZE: '16M', REXRAY_REQUESTTIMEOUT: '3s' },
+      home,
+    );
+    onTestFinished(async () => {
+      await stop();
+      removeScratch(home);
+    });
+    const eventually = (work: () => Promise<unknown>) =>
+      expect.poll(work, { timeout: 60_000 }).toBeDefined();
+    tools.before(
+      'mount',
+      `case "$*" in *stuck) until [ -e ${home}/go ]; do sleep 0.05; done;; esac`,
+    );
+    await expect(client.mount('stuck')).rejects.toThrow(/still under way/);
+    await eventually(() => client.mount('other'));
+    expect((await client.get('stuck')).Status.holders).toEqual([]);
+    writeFileSync(join(home, 'go'), '');
+    await eventually(() => client.mount('stuck'));
+  });
+});

@@ -1,0 +1,30 @@
+// Runs one operation, and kills itself just before its Nth change to the machine.
+import childProcess from 'node:child_process';
+import fs from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import { Volumes } from '../../src/volumes/volumes.js';
+import { Config, defaultModule } from '../../src/config/config.js';
+import { environmentLayer } from '../../src/config/layers.js';
+
+const [fatalStep, method, args] = JSON.parse(process.argv[2]);
+let steps = 0;
+
+const changes = [
+  [childProcess, ['spawn']],
+  [fs, ['renameSync', 'rmSync', 'rmdirSync']],
+  [fs.promises, ['rename', 'link', 'rm', 'mkdir', 'chmod', 'chown', 'copyFile']],
+] as const;
+
+for (const [owner, names] of changes) {
+  for (const name of names) {
+    const real = owner[name];
+    owner[name] = (...given) => {
+      if (++steps === fatalStep) process.kill(process.pid, 'SIGKILL');
+      return real(...given);
+    };
+  }
+}
+syncBuiltinESMExports();
+
+const config = new Config([environmentLayer(process.env)], process.env).forModule(defaultModule);
+await new Volumes(config)[method](...args);
