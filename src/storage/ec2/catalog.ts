@@ -1,0 +1,121 @@
+import { DescribeVolumesCommand, type Filter, type Volume as Described } from '@aws-sdk/client-ec2';
+import { GiB } from '../../config/values.js';
+import { Fault } from '../../errors.js';
+import { poll } from '../../wait.js';
+import type { Volume } from '../driver.js';
+import { findAmongNamesakes } from '../shared/namesakes.js';
+import { allPages } from '../shared/pages.js';
+import { promised, type Api } from './api.js';
+import { filter, labelsIn, nameIn, type TagSet } from './tags.js';
+
+export interface EbsVolume extends Volume {
+  /** The `Name` tag, which can have a prefix. */
+  nameTag: string;
+}
+
+/** The other types report IOPS too, and refuse to be given them. */
+const typesWithIops = ['gp3', 'io1', 'io2'];
+
+/** Reads the region's volumes. */
+export class Catalog {
+  constructor(
+    private readonly api: Api,
+    private readonly set: TagSet,
+    /** Empty, or ends with a slash. */
+    readonly prefix: string,
+  ) {}
+
+  async list(): Promise<EbsVolume[]> {
+    const all = await this.search(this.set.filters);
+    return all.filter((volume) => counts(volume) && volume.status !== 'creating');
+  }
+
+  /** One in the making is waited for, so that a repeated Create joins the first. */
+  async find(name: string): Promise<EbsVolume | undefined> {
+    const { zone } = await this.api.metadata.place();
+    const look = async (): Promise<EbsVolume[]> => {
+      const all = await this.namesakes(name);
+      const prefixed = preferring(all, ({ nameTag }) => nameTag === this.prefix + name);
+      return preferring(prefixed, ({ availabilityZone }) => availabilityZone === zone);
+    };
+    const settled = await poll(async () => {
+      const volume = await findAmongNamesakes(look);
+      return volume?.status !== 'creating' && { volume };
+    }, this.api.quick);
+    if (settled) return settled.volume;
+    throw new Fault('timeout', `EC2 is still creating volume "${name}"`);
+  }
+
+  /** In all zones. */
+  async namesakes(name: string): Promise<EbsVolume[]> {
+    const tags = filter('tag:Name', ...new Set([this.prefix + name, name]));
+    const all = await this.search([tags, ...this.set.filters]);
+    return all.filter((volume) => volume.name === name && counts(volume));
+  }
+
+  async read(id: string): Promise<EbsVolume | undefined> {
+    const found = await this.search([filter('volume-id', id)]);
+    return found.find((volume) => volume.id === id && !isGoing(volume));
+  }
+
+  /** For a volume that is known to have existed. A lagging read can miss a new one. */
+  async require({ id, name }: Volume): Promise<EbsVolume> {
+    const volume = await poll(() => this.read(id), { ...this.api.quick, timeoutMs: 5000 });
+    if (volume) return volume;
+    throw new Fault('not-found', `volume "${name}" (${id}) is gone`);
+  }
+
+  private async search(filters: Filter[]): Promise<EbsVolume[]> {
+    const { instanceId } = await this.api.metadata.place();
+    const Filters = filters.length > 0 ? filters : undefined;
+    const all = await allPages((NextToken) =>
+      this.api.call(async (ec2) => {
+        const page = await ec2.send(
+          new DescribeVolumesCommand({ Filters, NextToken, MaxResults: 500 }),
+        );
+        return { items: promised(page.Volumes, 'volumes'), next: page.NextToken };
+      }),
+    );
+    return all.map((described) => this.toVolume(described, instanceId));
+  }
+
+  private toVolume(described: Described, self?: string): EbsVolume {
+    const { Tags, VolumeType = '', Attachments = [] } = described;
+    const nameTag = nameIn(Tags);
+    return {
+      id: promised(described.VolumeId, "a volume's ID"),
+      name: nameTag.startsWith(this.prefix) ? nameTag.slice(this.prefix.length) : nameTag,
+      nameTag,
+      bytes: (described.Size ?? 0) * GiB,
+      labels: labelsIn(Tags),
+      attachments: Attachments.filter(({ State }) => State !== 'detached').map(
+        ({ InstanceId = 'a managed service', Device, State }) => ({
+          instanceId: InstanceId,
+          here: InstanceId === self,
+          device: Device,
+          status: State,
+        }),
+      ),
+      createdAt: described.CreateTime?.toISOString(),
+      status: described.State,
+      volumeType: VolumeType,
+      iops: typesWithIops.includes(VolumeType) ? described.Iops : undefined,
+      availabilityZone: described.AvailabilityZone,
+      encrypted: described.Encrypted,
+    };
+  }
+}
+
+function isGoing({ status }: Volume): boolean {
+  return status === 'deleting' || status === 'deleted';
+}
+
+/** A volume that broke after it held data keeps its name, or an empty one would take its place. */
+function counts(volume: Volume): boolean {
+  const wasNeverUsed = ['blank', 'copied'].includes(volume.labels['state'] ?? '');
+  return !isGoing(volume) && !(volume.status === 'error' && wasNeverUsed);
+}
+
+function preferring<T>(all: T[], isBetter: (item: T) => boolean): T[] {
+  return all.some(isBetter) ? all.filter(isBetter) : all;
+}

@@ -1,0 +1,61 @@
+import {
+  createCredentialChain,
+  fromEnv,
+  fromIni,
+  fromTokenFile,
+} from '@aws-sdk/credential-providers';
+import type { Config } from '../../config/config.js';
+import { nameOf } from '../../config/setting.js';
+import { Fault, keepSecret, messageOf } from '../../errors.js';
+import type { Credentials, Metadata } from './metadata.js';
+import { settings } from './settings.js';
+
+/** For the calls that assume a role. */
+type StsOptions = NonNullable<Parameters<typeof fromTokenFile>[0]>['clientConfig'];
+
+/** Our settings, then Amazon's variables, its shared files, a web identity and the instance's role. */
+export async function findCredentials(
+  config: Config,
+  metadata: Metadata,
+  clientConfig: StsOptions,
+): Promise<Credentials> {
+  if (config.get(settings.accessKey) || config.get(settings.secretKey)) {
+    return {
+      accessKeyId: config.require(settings.accessKey),
+      secretAccessKey: config.require(settings.secretKey),
+    };
+  }
+  const profile = config.get(settings.profile) || undefined;
+  const fromFiles = fromIni({
+    profile,
+    filepath: config.get(settings.credentialsFile),
+    configFilepath: config.get(settings.configFile),
+    ignoreCache: true,
+    clientConfig,
+  });
+  // A profile that was asked for by name must not give way to another identity.
+  const chain = profile
+    ? fromFiles
+    : createCredentialChain(fromEnv(), fromFiles, fromTokenFile({ clientConfig }), () =>
+        fromRole(metadata),
+      );
+  try {
+    const credentials = await chain();
+    keepSecret(credentials.secretAccessKey);
+    keepSecret(credentials.sessionToken ?? '');
+    return credentials;
+  } catch (error) {
+    if (error instanceof Fault) throw error;
+    throw new Fault('unauthorized', `cannot get AWS credentials: ${messageOf(error)}`);
+  }
+}
+
+async function fromRole(metadata: Metadata): Promise<Credentials> {
+  const credentials = await metadata.roleCredentials();
+  if (credentials) return credentials;
+  const keys = `${nameOf(settings.accessKey)} and ${nameOf(settings.secretKey)}`;
+  throw new Fault(
+    'invalid',
+    `there are no AWS credentials. Give the instance a role, or set ${keys}`,
+  );
+}
