@@ -15,6 +15,16 @@ export function describeAbilities(bench: Bench) {
     return path;
   }
 
+  /** Where the backend needs the volume detached, it must say so, and then succeed. */
+  async function onMounted<T>(name: string, change: () => Promise<T>): Promise<T> {
+    if (!subject.detachedOnly) return change();
+    await expect(change()).rejects.toMatchObject({ kind: 'in-use' });
+    await bench.a.volumes.unmount(name, 'x');
+    const result = await change();
+    await bench.a.volumes.mount(name, 'x');
+    return result;
+  }
+
   when(has('labels'))('keeps labels exactly, and adds to them', async () => {
     const { driver } = bench.a;
     const labels = {
@@ -42,9 +52,9 @@ export function describeAbilities(bench: Bench) {
     const { a } = bench;
     const path = await mountWithFile('ct-grow', subject.fileShare ? {} : { fsType: 'xfs' });
     const before = await capacity(a, path);
-    const resized = await a.volumes.resize('ct-grow', 2 * size * GiB);
+    const resized = await onMounted('ct-grow', () => a.volumes.resize('ct-grow', 2 * size * GiB));
     expect(resized.bytes).toBeGreaterThanOrEqual(2 * size * GiB);
-    expect(resized.pending).toBeUndefined();
+    expect(resized.pending !== undefined).toBe(Boolean(subject.detachedOnly));
     if (!subject.fileShare) expect(await capacity(a, path)).toBeGreaterThan(1.8 * before);
     expect(await read(a, path)).toBe('before');
     await expect(a.volumes.resize('ct-grow', size * GiB)).rejects.toThrow(/cannot shrink/);
@@ -54,7 +64,9 @@ export function describeAbilities(bench: Bench) {
   when(has('snapshots'))('restores a mounted volume as it was at its snapshot', async () => {
     const { a } = bench;
     const path = await mountWithFile('ct-source', { rootPath: '/inner' });
-    const snapshot = await a.volumes.createSnapshot('ct-source', { name: 'ct-snap' });
+    const snapshot = await onMounted('ct-source', () =>
+      a.volumes.createSnapshot('ct-source', { name: 'ct-snap' }),
+    );
     await write(a, path, 'after');
     expect(snapshot).toMatchObject({
       name: 'ct-snap',
@@ -80,7 +92,12 @@ export function describeAbilities(bench: Bench) {
     }
   });
 
-  when(has('snapshots'))('takes scheduled snapshots of a held volume', async () => {
+  when(subject.detachedOnly)('refuses a schedule that could never run', async () => {
+    await expect(create('ct-timed', { snapshotEvery: '6h' })).rejects.toThrow(/snapshotEvery/);
+  });
+
+  const schedules = has('snapshots') && !subject.detachedOnly;
+  when(schedules)('takes scheduled snapshots of a held volume', async () => {
     const { a } = bench;
     await mountWithFile('ct-timed', { snapshotEvery: '6h', snapshotKeep: '2' });
     await a.volumes.sweep();
@@ -92,7 +109,7 @@ export function describeAbilities(bench: Bench) {
   when(has('snapshotCopy'))('copies a snapshot, and the copy outlives the original', async () => {
     const { a } = bench;
     await mountWithFile('ct-source');
-    await a.volumes.createSnapshot('ct-source', { name: 'ct-snap' });
+    await onMounted('ct-source', () => a.volumes.createSnapshot('ct-source', { name: 'ct-snap' }));
     const copy = await a.volumes.copySnapshot({ name: 'ct-snap' }, { name: 'ct-copy' });
     await a.volumes.removeSnapshot({ name: 'ct-snap' });
     await create('ct-restored', { snapshotID: copy.id });

@@ -18,6 +18,8 @@ export interface Subject {
   local?: boolean;
   /** NFS: no filesystem of ours. */
   fileShare?: boolean;
+  /** The backend snapshots and grows only what no host has attached. */
+  detachedOnly?: boolean;
   /** The smallest size that the backend gives, in GiB. Default: 1. */
   size?: number;
   start(): Promise<Rig>;
