@@ -1,9 +1,22 @@
 import type { Command } from 'commander';
+import { addAdapterCommands } from './adapter.js';
+import { addCompletionCommands } from './completion.js';
+import { addDeviceCommands } from './device.js';
+import { addDoctorCommand } from './doctor.js';
+import { addModuleCommands } from './module.js';
+import { addSnapshotCommands } from './snapshot.js';
+import { addVolumeCommands } from './volume/index.js';
 
 /**
  * Adds the commands that act on storage, and those under `service` that act on its modules.
  * An action gets its settings from context.ts, and fails by throwing.
  */
 export function addCommands(program: Command, service: Command): void {
-  void [program, service];
+  addVolumeCommands(program);
+  addSnapshotCommands(program);
+  addDeviceCommands(program);
+  addAdapterCommands(program);
+  addDoctorCommand(program);
+  addCompletionCommands(program);
+  addModuleCommands(service);
 }

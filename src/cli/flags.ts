@@ -19,6 +19,7 @@ const common: Record<string, string> = {
   host: '-h, --host <address>',
   service: '-s, --service <driver>',
   module: '--module <name>',
+  target: '--target <service>',
 };
 
 const given = new Map<string, Given>();

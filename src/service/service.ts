@@ -6,6 +6,7 @@ import { configWithoutFiles, loadConfig } from '../config/load.js';
 import { unmetWishes } from '../config/retired.js';
 import { Fault, messageOf } from '../errors.js';
 import { log } from '../log.js';
+import { reserveControlSocket } from '../modules/admin/control-socket.js';
 import { announce } from '../os/daemon.js';
 import { logAsService } from './logging.js';
 import type { Module } from './module.js';
@@ -56,6 +57,7 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
     }
   }
 
+  if (isPlugin) await reserveControlSocket(config).catch(warn);
   // Docker is waiting, so its sockets come first.
   const admins = host.modules().filter(({ type }) => type === 'admin');
   const others = host.modules().filter(({ type }) => type !== 'admin');

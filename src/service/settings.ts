@@ -1,3 +1,4 @@
+import { cliSettings } from '../config/cli-settings.js';
 import { retiredSettings } from '../config/retired.js';
 import type { Setting } from '../config/setting.js';
 import { programSettings } from '../config/settings.js';
@@ -13,7 +14,7 @@ type Declarations = Readonly<Record<string, Setting>>;
 
 /** The settings by subject. The docs have one table for each. */
 export const settingGroups: readonly { title: string; settings: Setting[] }[] = [
-  group('General', { storageDrivers }, programSettings, adminSettings),
+  group('General', { storageDrivers }, programSettings, adminSettings, cliSettings),
   group('Volumes', volumeSettings, dockerSettings, osSettings),
   group('HTTP', httpSettings),
   ...driverTypes.map(({ name, settings }) => group(name, settings)),

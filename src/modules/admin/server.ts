@@ -1,15 +1,13 @@
-import { chmodSync, mkdirSync, rmSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { rmSync } from 'node:fs';
 import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Config } from '../../config/config.js';
 import { Fault, messageOf, type FaultKind } from '../../errors.js';
 import { log } from '../../log.js';
 import type { Failure } from './api/schemas.js';
-import { controlSocketOf, isListening, shortPathTo } from './control-socket.js';
+import { isListening, prepareControlSocket, shortPathTo } from './control-socket.js';
 import { protectiveHeaders, refusalOf } from './guard.js';
 import type { ModuleHost } from './module-host.js';
 import { Monitor } from './monitor.js';
-import { serviceIdOf } from './plugin.js';
 import { addRoutes } from './routes.js';
 import { ensureToken } from './token.js';
 
@@ -56,15 +54,13 @@ export function createAdminServer(host: ModuleHost, config: Config): FastifyInst
  * only those who can read the token's file can reach the socket.
  */
 export async function serveControlSocket(host: ModuleHost): Promise<FastifyInstance> {
-  const socket = controlSocketOf(host.config, serviceIdOf(host.config));
-  mkdirSync(dirname(dirname(socket)), { recursive: true, mode: 0o755 });
-  mkdirSync(dirname(socket), { recursive: true, mode: 0o700 });
-  chmodSync(dirname(socket), 0o700);
+  const socket = prepareControlSocket(host.config);
   if (await isListening(socket)) throw new Fault('in-use', `another service listens on ${socket}`);
-  rmSync(socket, { force: true });
 
-  const short = shortPathTo(socket);
   const server = createServer(host);
+  await server.ready();
+  rmSync(socket, { force: true });
+  const short = shortPathTo(socket);
   server.server.once('close', () => short.release());
   await server.listen({ path: short.path });
   return server;

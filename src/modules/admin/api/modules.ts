@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox';
+import { moduleTypes } from '../../../config/modules.js';
 import { Fault } from '../../../errors.js';
 import { describeService } from '../describe.js';
 import type { HostedModule, ModuleHost } from '../module-host.js';
@@ -6,7 +7,6 @@ import { fields, operationsOn } from './operation.js';
 import { moduleInstance, name, service, type ModuleInstance } from './schemas.js';
 
 const operation = operationsOn<ModuleHost>();
-const moduleTypes = ['admin', 'docker'];
 
 export const getService = operation({
   method: 'GET',
@@ -50,7 +50,7 @@ export const createModule = operation({
   output: moduleInstance,
   async run(host, { typeName, address, name, config, start }) {
     const type = typeName.toLowerCase();
-    if (!moduleTypes.includes(type)) {
+    if (!moduleTypes.some((known) => known === type)) {
       throw new Fault('invalid', `typeName: expected admin or docker, not "${typeName}"`);
     }
     const added = host.add({

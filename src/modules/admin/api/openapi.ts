@@ -1,5 +1,5 @@
 import { KindGuard, Type, type TSchema } from '@sinclair/typebox';
-import manifest from '../../../../package.json' with { type: 'json' };
+import { version } from '../../../version.js';
 import { serviceOperations, storageOperations } from './index.js';
 import { hasBody, pathFieldsOf, type Operation } from './operation.js';
 import { failure } from './schemas.js';
@@ -39,7 +39,7 @@ export function describeApi(): object {
     openapi: '3.1.0',
     info: {
       title: 'rexray admin API',
-      version: manifest.version,
+      version,
       description: 'Every change, and every request from off loopback, needs the token.',
     },
     security: [{}, { token: [] }],

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
-import manifest from '../../../../package.json' with { type: 'json' };
+import { version } from '../../../version.js';
 import { formatSize } from '../../../config/values.js';
 import { problemOf } from '../describe.js';
 import type { Monitor } from '../monitor.js';
@@ -50,7 +50,7 @@ export async function renderPage(monitor: Monitor): Promise<string> {
         <header>
           ${logo}
           <h1>rexray</h1>
-          <span class="dim">${manifest.version} on ${hostname()}</span>
+          <span class="dim">${version} on ${hostname()}</span>
           ${isSound ? badge('good', 'healthy') : badge('bad', 'needs attention')}
           <nav><a href="metrics">Metrics</a><a href="openapi.json">API</a></nav>
         </header>

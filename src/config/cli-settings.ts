@@ -1,0 +1,28 @@
+import { setting } from './setting.js';
+import { oneOf, text, type ValueType } from './values.js';
+
+export type Format = 'table' | 'json' | 'jsonp' | 'yml';
+
+const plainFormat = oneOf<Format>('table', 'json', 'jsonp', 'yml');
+
+/** 0.11 called a table tmpl. */
+export const format: ValueType<Format> = {
+  expects: plainFormat.expects,
+  parse: (value) => plainFormat.parse(value.replace(/^tmpl$/i, 'table').replace(/^yaml$/i, 'yml')),
+};
+
+/** The settings that only the command line reads. */
+export const cliSettings = {
+  format: setting({
+    key: 'rexray.cli.format',
+    type: format,
+    default: 'table',
+    help: 'How commands print without -f: table, json, jsonp or yml',
+  }),
+  target: setting({
+    key: 'rexray.cli.target',
+    type: text,
+    help: "The service that commands act through: its name or ID, or none. Default: this host's only one",
+    flag: 'target',
+  }),
+};
