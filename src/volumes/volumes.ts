@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Config } from '../config/config.js';
-import { messageOf } from '../errors.js';
+import { Fault, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import type { Instance } from '../storage/driver.js';
 import type { Backends } from './backends.js';
@@ -202,8 +202,9 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
     try {
       return await work();
     } catch (cause) {
-      error = messageOf(cause);
-      throw cause;
+      const explained = await this.explain(cause);
+      error = messageOf(explained);
+      throw explained;
     } finally {
       if (error) log.error({ operation, volume: name }, error);
       else log.info({ operation, volume: name }, 'done');
@@ -214,5 +215,13 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
         error,
       });
     }
+  }
+
+  /** A full store shows as I/O errors inside its volumes, which alone would mislead. */
+  private async explain(error: unknown): Promise<unknown> {
+    if (!(error instanceof Fault) || !/Input\/output error|superblock/.test(error.message))
+      return error;
+    const warnings = await this.warnings().catch(() => []);
+    return new Fault(error.kind, [error.message, ...warnings].join('. '), { cause: error });
   }
 }

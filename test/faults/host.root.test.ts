@@ -22,7 +22,9 @@ describe('a host in trouble', () => {
 
     await expect(volumes.create('new')).rejects.toThrow(/no space/i);
     await expect(volumes.mount('blank', 'x')).rejects.toThrow(/no space/i);
-    await expect(volumes.createSnapshot('pg', { name: 'snap' })).rejects.toThrow(/no space/i);
+    await expect(volumes.createSnapshot('pg', { name: 'snap' })).rejects.toThrow(
+      /no space|has only 0 B free/,
+    );
     await expect(
       sh('dd if=/dev/urandom of="$1/more" bs=1M count=8 conv=fsync', path),
     ).rejects.toThrow();

@@ -15,8 +15,17 @@ interface Answer {
 export class PluginClient {
   constructor(readonly socketPath: string) {}
 
+  async send(path: string, body: unknown, options?: CallOptions): Promise<Answer> {
+    const { status, bytes } = await this.sendRaw(path, body, options);
+    return { status, body: JSON.parse(bytes.toString()) };
+  }
+
   /** A string is sent as it is. Rejects if the connection breaks. */
-  send(path: string, body: unknown, options: CallOptions = {}): Promise<Answer> {
+  sendRaw(
+    path: string,
+    body: unknown,
+    options: CallOptions = {},
+  ): Promise<{ status: number; bytes: Buffer }> {
     const text = typeof body === 'string' ? body : `${JSON.stringify(body)}\n`;
     const {
       headers = { accept: 'application/vnd.docker.plugins.v1.2+json' },
@@ -32,7 +41,7 @@ export class PluginClient {
           answer.on('end', () =>
             resolve({
               status: answer.statusCode!,
-              body: JSON.parse(Buffer.concat(chunks).toString()),
+              bytes: Buffer.concat(chunks),
             }),
           );
         },

@@ -1,0 +1,39 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { quantile, round3, time, type Row } from './measure.js';
+import { createMany, nameOf, withSubject, type Foreign } from './subject.js';
+
+export function measureBurst(foreign?: Foreign): Promise<Row[]> {
+  return withSubject(foreign, async (subject) => {
+    await createMany(subject, 0, 100);
+    const volumes = Array.from({ length: 100 }, (_, at) => ({ Name: nameOf(at), ID: 'a' }));
+    const forAll = (method: string): Promise<PromiseSettledResult<unknown>[]> =>
+      Promise.allSettled(volumes.map((volume) => subject.call(method, volume)));
+
+    const start = performance.now();
+    let tookMs: number | undefined;
+    const mounting = forAll('Mount').finally(() => (tookMs = performance.now() - start));
+    const gets: number[] = [];
+    while (tookMs === undefined) {
+      gets.push(await time(() => subject.ask('Get', volumes[gets.length % 100])));
+      await sleep(2);
+    }
+    const mounted = (await mounting).filter(({ status }) => status === 'fulfilled').length;
+    await forAll('Unmount');
+
+    const slowest = quantile(gets, 0.99);
+    return [
+      {
+        work: '100 first Mounts at once',
+        result: `**${mounted}** succeed, in ${round3(tookMs / 1000)} s`,
+        target: 'all',
+        met: mounted === 100,
+      },
+      {
+        work: 'Get meanwhile, 99th percentile',
+        result: `**${round3(slowest)} ms**, of ${gets.length} calls`,
+        target: 'under 100 ms',
+        met: slowest < 100,
+      },
+    ];
+  });
+}

@@ -1,0 +1,58 @@
+import { execa } from 'execa';
+import { compare, type Row } from './measure.js';
+import { nameOf, withSubject, type Foreign } from './subject.js';
+
+const large = ['--bs=1M', '--size=512M'];
+const jobs = [
+  {
+    work: 'Sequential writes',
+    side: 'write',
+    atLeast: 0.9,
+    flags: ['--rw=write', ...large, '--end_fsync=1'],
+  },
+  {
+    work: 'Sequential reads',
+    side: 'read',
+    atLeast: 0.9,
+    flags: ['--rw=read', ...large, '--invalidate=1'],
+  },
+  {
+    work: 'Synced 4 KiB writes',
+    side: 'write',
+    flags: ['--rw=write', '--bs=4k', '--size=4M', '--fdatasync=1'],
+  },
+] as const;
+
+export function measureDisk(foreign?: Foreign): Promise<Row[]> {
+  return withSubject(foreign, async (subject) => {
+    const volume = { Name: nameOf('disk'), ID: 'a' };
+    await subject.create(volume.Name, { size: '4' });
+    const { Mountpoint } = await subject.call('Mount', volume);
+    const rows: Row[] = [];
+    try {
+      for (const { work, side, flags, ...target } of jobs) {
+        const inside = (directory: string) => async (): Promise<number> => {
+          const common = ['--name=job', `--directory=${directory}`, '--output-format=json'];
+          const { stdout } = await execa('fio', [...common, ...flags]);
+          const { jobs } = JSON.parse(stdout) as {
+            jobs: [Record<typeof side, { bw_bytes: number }>];
+          };
+          return jobs[0][side].bw_bytes / 2 ** 20;
+        };
+        const sides = { ours: inside(Mountpoint), baseline: inside(subject.scratch) };
+        rows.push(
+          await compare({
+            work: `${work} (fio), against the host's directory`,
+            rounds: 9,
+            unit: 'MiB/s',
+            ...sides,
+            ...target,
+          }),
+        );
+      }
+    } finally {
+      await subject.call('Unmount', volume);
+    }
+    return rows;
+  });
+}

@@ -1,0 +1,56 @@
+// docs/performance.md says what is measured, and how to run this.
+import { cpus, release } from 'node:os';
+import { parseArgs } from 'node:util';
+import buildProgram from '../test/support/build-program.js';
+import type { Row } from './measure.js';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    socket: { type: 'string' },
+    option: { type: 'string', multiple: true, default: [] },
+    cycles: { type: 'string', default: '10000' },
+  },
+});
+const pairs = values.option.map((pair) => pair.split(/=(.*)/s, 2) as [string, string]);
+const foreign = values.socket
+  ? { socket: values.socket, options: Object.fromEntries(pairs) }
+  : undefined;
+
+// Imported after the build, whose path they read.
+const forAnyPlugin: Record<string, () => Promise<Row[]>> = {
+  life: async () => (await import('./life.js')).measureLife(foreign),
+  reads: async () => (await import('./reads.js')).measureReads(foreign),
+  burst: async () => (await import('./burst.js')).measureBurst(foreign),
+  disk: async () => (await import('./disk.js')).measureDisk(foreign),
+};
+const forOurs: typeof forAnyPlugin = {
+  engine: async () => (await import('./engine.js')).measureEngine(),
+  requests: async () => (await import('./requests.js')).measureRequests(),
+  start: async () => (await import('./start.js')).measureStart(),
+  memory: async () => (await import('./memory.js')).measureMemory(Number(values.cycles)),
+};
+const parts = foreign ? forAnyPlugin : { ...forAnyPlugin, ...forOurs };
+
+const chosen = (positionals.length > 0 ? positionals : Object.keys(parts)).map((name) => {
+  const measure = parts[name];
+  if (!measure) throw new Error(`"${name}" is not one of ${Object.keys(parts).join(', ')}`);
+  return measure;
+});
+
+const removeProgram = buildProgram();
+try {
+  console.log(
+    `${cpus().length} cores of ${cpus()[0]?.model}, Linux ${release()}, Node ${process.version}\n`,
+  );
+  console.log('| Work | Median (quartiles) | Target | Met |\n|---|---|---|---|');
+  for (const measure of chosen) {
+    for (const { work, result, target = '', met } of await measure()) {
+      console.log(
+        `| ${work} | ${result} | ${target} | ${met === undefined ? '' : met ? 'yes' : '**no**'} |`,
+      );
+    }
+  }
+} finally {
+  removeProgram?.();
+}

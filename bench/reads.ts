@@ -1,0 +1,55 @@
+import { compare, typical, type Row } from './measure.js';
+import { createMany, nameOf, withSubject, type Foreign, type Subject } from './subject.js';
+
+export function measureReads(foreign?: Foreign): Promise<Row[]> {
+  return withSubject(foreign, async (subject) => {
+    const timed = (method: string, runs: number, body?: object) => () =>
+      typical(runs, () => subject.ask(method, body));
+    const baseline = timed('Capabilities', 200);
+    const against = (what: string, ours: () => Promise<number>, atMost?: number): Promise<Row> =>
+      compare({ work: `${what}, against Capabilities`, rounds: 15, ours, baseline, atMost });
+
+    await createMany(subject, 0, 1000);
+    // Until the client's own code is compiled, it would flatter every ratio.
+    await typical(5000, () => subject.ask('Capabilities'));
+    const rows = [await against('List of 1,000 volumes', timed('List', 30), 15)];
+    const listOf1000 = await timed('List', 200)();
+
+    await createMany(subject, 1000, 10_000);
+    rows.push(await compareLists(subject, foreign, listOf1000));
+
+    const [idle, held] = [{ Name: nameOf(5000) }, { Name: nameOf(7000), ID: 'a' }];
+    await subject.call('Mount', held);
+    try {
+      for (const method of ['Get', 'Path']) {
+        rows.push(await against(`${method} among 10,000 volumes`, timed(method, 200, idle), 2));
+        rows.push(await against(`${method} of a mounted one`, timed(method, 200, held), 2));
+      }
+    } finally {
+      await subject.call('Unmount', held);
+    }
+    return rows;
+  });
+}
+
+/** A foreign plugin has one store, so its figure for 1,000 is the earlier one. */
+async function compareLists(
+  large: Subject,
+  foreign: Foreign | undefined,
+  earlier: number,
+): Promise<Row> {
+  const against = (baseline: () => Promise<number>): Promise<Row> =>
+    compare({
+      work: 'List of 10,000 volumes, against 1,000',
+      rounds: 15,
+      ours: () => typical(10, () => large.ask('List')),
+      baseline,
+      atMost: 12,
+    });
+  if (foreign) return against(() => Promise.resolve(earlier));
+  return withSubject(undefined, async (small) => {
+    await createMany(small, 0, 1000);
+    await typical(300, () => small.ask('List'));
+    return against(() => typical(30, () => small.ask('List')));
+  });
+}
