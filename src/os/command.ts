@@ -1,9 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { execa } from 'execa';
 import pLimit from 'p-limit';
 import { Fault } from '../errors.js';
 import { log } from '../log.js';
-import { within } from '../wait.js';
+import { once, within } from '../wait.js';
 
 export interface RunOptions {
   timeoutMs?: number;
@@ -33,6 +32,9 @@ export class CommandFault extends Fault {
 /** For work that takes as long as the volume is large: mkfs, repair, growth and copies. */
 export const slow = { timeoutMs: 6 * 3600_000 } as const;
 
+/** It takes a tenth of the time to start, so the service loads it once it listens. */
+export const loadExeca = once(async () => (await import('execa')).execa);
+
 /** Messages are matched in English, and sbin is missing from some users' PATH. */
 export function toolEnvironment(): Record<string, string> {
   return { LC_ALL: 'C', PATH: `${process.env['PATH'] ?? '/usr/bin:/bin'}:/usr/sbin:/sbin` };
@@ -45,6 +47,7 @@ export async function run(
   { timeoutMs = 60_000, accept = [], input, env }: RunOptions = {},
 ): Promise<Output> {
   const command = [program, ...args].join(' ');
+  const execa = await loadExeca();
   const leave = await takeTurn();
   log.debug(`running ${command}`);
   const child = execa(program, args, {

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { execa } from 'execa';
 import { Fault } from '../errors.js';
 import { within } from '../wait.js';
-import { CommandFault, run, toolEnvironment } from './command.js';
+import { CommandFault, loadExeca, run, toolEnvironment } from './command.js';
 
 /** Thaws when its input closes, which the kernel sees to even if we are killed. */
 const guard = `trap '' HUP INT TERM PIPE
@@ -17,6 +16,7 @@ export async function whileFrozen<T>(
   timeoutMs: number,
   work: () => Promise<T>,
 ): Promise<T> {
+  const execa = await loadExeca();
   const child = execa('sh', ['-c', guard, 'freeze', mountPoint], {
     env: toolEnvironment(),
     detached: true,

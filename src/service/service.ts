@@ -7,6 +7,7 @@ import { unmetWishes } from '../config/retired.js';
 import { Fault, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { reserveControlSocket } from '../modules/admin/control-socket.js';
+import { loadExeca } from '../os/command.js';
 import { announce } from '../os/daemon.js';
 import { logAsService } from './logging.js';
 import type { Module } from './module.js';
@@ -67,6 +68,7 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
     throw new Fault('failed', 'no docker module could start');
   }
 
+  await loadExeca();
   const { serveControlSocket } = await import('../modules/admin/server.js');
   control = await serveControlSocket(host).catch((error: unknown) => {
     log.error(`commands will not find this service: ${messageOf(error)}`);

@@ -11,6 +11,8 @@ export function createDockerServer(open: () => Volumes, tls?: ServerOptions): Fa
     ...(tls && { https: tls }),
     bodyLimit: largestRequest,
     forceCloseConnections: true,
+    // No route has a schema, and fastify's own compilers are slow to load.
+    schemaController: { compilersFactory: { buildValidator: refuse, buildSerializer: refuse } },
   });
   // Closing an idle connection could race with a request, which Docker then repeats without a body.
   server.server.keepAliveTimeout = 0;
@@ -33,4 +35,8 @@ export function createDockerServer(open: () => Volumes, tls?: ServerOptions): Fa
 
   addRoutes(server, open);
   return server;
+}
+
+function refuse(): never {
+  throw new Error('this server compiles no schemas');
 }
