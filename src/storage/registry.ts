@@ -1,9 +1,11 @@
 import type { DriverType } from './driver.js';
 import { ec2 } from './ec2/index.js';
+import { gce } from './gce/index.js';
 import { isilon } from './isilon/index.js';
 import { loop } from './loop/index.js';
 import { openstack } from './openstack/index.js';
 import { rackspace } from './rackspace/index.js';
+import { rbd } from './rbd/index.js';
 import { scaleio } from './scaleio/index.js';
 import { virtualbox } from './virtualbox/index.js';
 import { vmax } from './vmax/index.js';
@@ -12,6 +14,7 @@ import { xtremio } from './xtremio/index.js';
 export const driverTypes: readonly DriverType[] = [
   loop,
   ec2,
+  gce,
   openstack,
   rackspace,
   virtualbox,
@@ -19,4 +22,5 @@ export const driverTypes: readonly DriverType[] = [
   isilon,
   scaleio,
   xtremio,
+  rbd,
 ];

@@ -1,0 +1,12 @@
+import type { DriverType } from '../driver.js';
+import { settings } from './settings.js';
+
+export const rbd: DriverType = {
+  name: 'rbd',
+  settings,
+  login: [settings.defaultPool, settings.cephArgs],
+  place: [settings.defaultPool, settings.cephArgs],
+  diskOptions: [],
+  needs: { programs: ['rbd', 'python3'], kernelModules: ['rbd'] },
+  load: async (config) => new (await import('./driver.js')).RbdDriver(config),
+};
