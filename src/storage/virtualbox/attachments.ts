@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { Fault } from '../../errors.js';
 import type { Attachment, Volume } from '../driver.js';
-import { claimAlone } from '../shared/claim.js';
+import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { retry } from '../shared/retry.js';
 import type { Api, Box, Reference } from './api.js';
 import { waitUntilIdle } from './images.js';
@@ -28,10 +28,18 @@ export class Attachments {
   ) {}
 
   async add(volume: Volume, self: string): Promise<void> {
-    await claimAlone(volume, {
-      holders: () => this.on(volume, (box, medium) => attachmentsOf(box, medium, self)),
-      take: () => this.take(volume, self),
-      giveBack: () => this.end(volume, (machineId) => machineId === self),
+    const read = async (): Promise<Volume> => {
+      const attachments = await this.on(volume, (box, medium) => attachmentsOf(box, medium, self));
+      return { ...volume, attachments };
+    };
+    await claimAlone({
+      read,
+      take: () =>
+        byOutcome(`attach volume "${volume.name}"`, this.take(volume, self), async () => {
+          const after = await read();
+          return after.attachments.length > 0 && after;
+        }),
+      withdraw: () => this.end(volume, (machineId) => machineId === self),
     });
   }
 

@@ -4,10 +4,10 @@ import { Fault, isFault } from '../../errors.js';
 import { Disks } from '../../os/disks.js';
 import { poll } from '../../wait.js';
 import type { Instance, MountSource, StorageDriver, Volume, VolumeSpec } from '../driver.js';
-import { claimAlone } from '../shared/claim.js';
 import { isAttachedHere } from '../shared/faults.js';
 import { NotAccepted } from '../shared/http.js';
 import { findAmongNamesakes, settleNamesakes } from '../shared/namesakes.js';
+import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { Smis } from './api.js';
 import { Devices, type Device } from './devices.js';
 import { findDisk, isDiskOf } from './host.js';
@@ -114,10 +114,18 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
 
   async attach(volume: VmaxVolume): Promise<MountSource> {
     const { wwn } = volume;
-    await claimAlone(volume, {
-      holders: async () => (await this.mappings.survey())(wwn),
-      take: () => this.map(volume),
-      giveBack: () => this.detach(volume),
+    const read = async (): Promise<Volume> => {
+      const attachmentsOf = await this.mappings.survey();
+      return { ...volume, attachments: attachmentsOf(wwn) };
+    };
+    const mapped = async (): Promise<Volume | false> => {
+      const after = await read();
+      return after.attachments.length > 0 && after;
+    };
+    await claimAlone({
+      read,
+      take: () => byOutcome(`map volume "${volume.name}"`, this.map(volume), mapped),
+      withdraw: () => this.detach(volume),
     });
     // Every device of a VMAX3 is thin.
     return { kind: 'block', device: (await findDisk(this.disks, wwn)).path, zeroed: true };

@@ -1,0 +1,7 @@
+import { describeSimulated } from '../../conformance/simulated.js';
+import { startBackend } from './backend.js';
+
+describeSimulated('virtualbox', startBackend, {
+  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots', 'snapshotCopy'],
+  detachedOnly: true,
+});
