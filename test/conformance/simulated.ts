@@ -35,12 +35,16 @@ export function describeSimulated(
       };
     },
   });
+  describeFaults(title, start, subject.size);
+}
 
+/** The part that mounts nothing where the driver has labels. `size` is in GiB. */
+export function describeFaults(title: string, start: StartBackend, size = 1) {
   describe(`${title} under a backend's faults`, () => {
     let backend: SimulatedBackend;
     let api: SimulatedServer;
     let host: TestHost;
-    const options = { size: `${subject.size ?? 1}` };
+    const options = { size: `${size}` };
 
     async function countCalls(work: () => Promise<unknown>) {
       const before = api.calls.length;
