@@ -3,7 +3,7 @@ import { GiB } from '../../config/values.js';
 import { Fault } from '../../errors.js';
 import { poll } from '../../wait.js';
 import type { Volume } from '../driver.js';
-import { findAmongNamesakes } from '../shared/namesakes.js';
+import { findAmongNamesakes, isUnused } from '../shared/namesakes.js';
 import { allPages } from '../shared/pages.js';
 import { promised, type Api } from './api.js';
 import { filter, labelsIn, nameIn, type TagSet } from './tags.js';
@@ -33,11 +33,10 @@ export class Catalog {
   /** One in the making is waited for, so that a repeated Create joins the first. */
   async find(name: string): Promise<EbsVolume | undefined> {
     const { zone } = await this.api.metadata.place();
-    const look = async (): Promise<EbsVolume[]> => {
-      const all = await this.namesakes(name);
-      const prefixed = preferring(all, ({ nameTag }) => nameTag === this.prefix + name);
-      return preferring(prefixed, ({ availabilityZone }) => availabilityZone === zone);
-    };
+    // REX-Ray 0.11 let each zone have its own. An unused one may yet lose a race to another zone's.
+    const isLocal = (volume: Volume): boolean =>
+      volume.availabilityZone === zone && !isUnused(volume);
+    const look = async (): Promise<EbsVolume[]> => preferring(await this.namesakes(name), isLocal);
     const settled = await poll(async () => {
       const volume = await findAmongNamesakes(look);
       return volume?.status !== 'creating' && { volume };
@@ -50,7 +49,8 @@ export class Catalog {
   async namesakes(name: string): Promise<EbsVolume[]> {
     const tags = filter('tag:Name', ...new Set([this.prefix + name, name]));
     const all = await this.search([tags, ...this.set.filters]);
-    return all.filter((volume) => volume.name === name && counts(volume));
+    const matches = all.filter((volume) => volume.name === name && counts(volume));
+    return preferring(matches, ({ nameTag }) => nameTag === this.prefix + name);
   }
 
   async read(id: string): Promise<EbsVolume | undefined> {
@@ -112,8 +112,7 @@ function isGoing({ status }: Volume): boolean {
 
 /** A volume that broke after it held data keeps its name, or an empty one would take its place. */
 function counts(volume: Volume): boolean {
-  const wasNeverUsed = ['blank', 'copied'].includes(volume.labels['state'] ?? '');
-  return !isGoing(volume) && !(volume.status === 'error' && wasNeverUsed);
+  return !isGoing(volume) && !(volume.status === 'error' && isUnused(volume));
 }
 
 function preferring<T>(all: T[], isBetter: (item: T) => boolean): T[] {

@@ -49,7 +49,7 @@ export class Maker {
     await waitFor(`${id} to be deleted`, isGone, this.api.quick);
   }
 
-  async requestFor(spec: VolumeSpec): Promise<CreateVolumeRequest> {
+  private async requestFor(spec: VolumeSpec): Promise<CreateVolumeRequest> {
     const { name, encrypted, encryptionKey, labels } = spec;
     const zone = spec.availabilityZone ?? (await this.api.metadata.place()).zone;
     if (!zone)

@@ -10,6 +10,7 @@ import type {
   StorageDriver,
   VolumeSpec,
 } from '../driver.js';
+import { cloneThroughSnapshot } from '../shared/clone.js';
 import { refuseRemoveAcrossZones } from '../shared/zones.js';
 import { Api } from './api.js';
 import { Attachments } from './attachments.js';
@@ -60,8 +61,9 @@ export class Ec2Driver implements StorageDriver<EbsVolume> {
     return this.maker.create(spec);
   }
 
+  /** The policies written for REX-Ray do not allow EC2's own cloning. */
   clone(source: EbsVolume, spec: VolumeSpec, atRest: AtRest): Promise<EbsVolume> {
-    return this.snapshots.clone(source, spec, atRest);
+    return cloneThroughSnapshot(this.snapshots, source, spec, atRest);
   }
 
   async remove(volume: EbsVolume): Promise<void> {

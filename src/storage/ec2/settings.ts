@@ -83,7 +83,8 @@ export const settings = {
   nvmeBinPath: setting({
     ...spelt('nvmeBinPath'),
     type: text,
-    help: 'Accepted and not needed: NVMe disks are found by their serial numbers',
+    help: 'Not needed: NVMe disks are found by their serial numbers',
+    retired: true,
   }),
   ...statusSettings('aws', 'ebs'),
   ...tlsSettings('aws', 'ebs'),

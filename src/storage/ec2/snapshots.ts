@@ -9,10 +9,9 @@ import {
   type TagSpecification,
 } from '@aws-sdk/client-ec2';
 import { GiB } from '../../config/values.js';
-import { Fault, isFault, messageOf } from '../../errors.js';
-import { log } from '../../log.js';
+import { Fault, isFault } from '../../errors.js';
 import { poll, waitFor } from '../../wait.js';
-import type { AtRest, Snapshot, Snapshots, SnapshotSpec, Volume, VolumeSpec } from '../driver.js';
+import type { AtRest, Snapshot, Snapshots, SnapshotSpec, VolumeSpec } from '../driver.js';
 import { unlessMissing } from '../shared/faults.js';
 import { NotAccepted } from '../shared/http.js';
 import { allPages } from '../shared/pages.js';
@@ -37,7 +36,7 @@ export class EbsSnapshots implements Snapshots<EbsVolume> {
     return this.search(this.set.filters);
   }
 
-  async create({ id }: Volume, spec: SnapshotSpec, atRest: AtRest): Promise<Snapshot> {
+  async create({ id }: EbsVolume, spec: SnapshotSpec, atRest: AtRest): Promise<Snapshot> {
     const request = { VolumeId: id, Description: spec.description };
     const start: Start = (ec2, TagSpecifications) =>
       ec2.send(new CreateSnapshotCommand({ ...request, TagSpecifications }));
@@ -61,22 +60,6 @@ export class EbsSnapshots implements Snapshots<EbsVolume> {
   async restore(snapshot: Snapshot, spec: VolumeSpec): Promise<EbsVolume> {
     if (snapshot.status === 'pending') await this.untilDone(snapshot.id);
     return this.maker.create(spec, snapshot.id);
-  }
-
-  /** By way of a snapshot, which the policies written for REX-Ray allow. */
-  async clone(source: Volume, spec: VolumeSpec, atRest: AtRest): Promise<EbsVolume> {
-    // Bad options fail now, not after the snapshot.
-    await this.maker.requestFor(spec);
-    const name = `temp-${source.id}-${randomUUID().slice(0, 8)}`;
-    const description = `Needed only while ${spec.name} is cloned`;
-    const snapshot = await this.create(source, { name, description, labels: {} }, atRest);
-    try {
-      return await this.restore(snapshot, spec);
-    } finally {
-      await this.remove(snapshot).catch((error: unknown) => {
-        log.warn(`the snapshot "${name}" is left over from a clone: ${messageOf(error)}`);
-      });
-    }
   }
 
   /** Gives the new snapshot's ID. */

@@ -77,6 +77,11 @@ export async function settleNamesakes<V extends Volume>(own: V, race: Race<V>): 
   return chosen;
 }
 
+/** Our own label says that nobody has mounted it. A disk without one can hold anything. */
+export function isUnused({ attachments, labels }: Volume): boolean {
+  return attachments.length === 0 && ['blank', 'copied'].includes(labels['state'] ?? '');
+}
+
 /** The one disk that may hold data or, if none does, the oldest. */
 function choose<V extends Volume>(disks: V[]): V | undefined {
   const used = disks.filter((disk) => !isUnused(disk));
@@ -92,11 +97,6 @@ function chooseOrFail<V extends Volume>(disks: V[]): V {
     `several disks are called "${disks[0]?.name}" and may hold data: ${ids.join(', ')}. ` +
       'Rename or delete all but one on the backend',
   );
-}
-
-/** Our own label says that nobody has mounted it. A disk without one can hold anything. */
-function isUnused({ attachments, labels }: Volume): boolean {
-  return attachments.length === 0 && ['blank', 'copied'].includes(labels['state'] ?? '');
 }
 
 /** Known to be past its Create, so it will not withdraw. */

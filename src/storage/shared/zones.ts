@@ -1,5 +1,6 @@
 import { Fault } from '../../errors.js';
 import type { Volume } from '../driver.js';
+import { isUnused } from './namesakes.js';
 
 export function refuseAttachAcrossZones({ name, availabilityZone }: Volume, zone: string): void {
   if (availabilityZone === zone) return;
@@ -15,8 +16,8 @@ export function refuseAttachAcrossZones({ name, availabilityZone }: Volume, zone
  * another zone's, and a second `docker volume rm` must not take that one too.
  */
 export function refuseRemoveAcrossZones(volume: Volume, zone: string): void {
-  const { name, availabilityZone, labels } = volume;
-  if (availabilityZone === zone || ['blank', 'copied'].includes(labels['state'] ?? '')) return;
+  const { name, availabilityZone } = volume;
+  if (availabilityZone === zone || isUnused(volume)) return;
   throw new Fault(
     'unsafe',
     `volume "${name}" is in ${availabilityZone}, and this host is in ${zone}. ` +

@@ -1,0 +1,137 @@
+import { randomUUID } from 'node:crypto';
+import type { Config } from '../../config/config.js';
+import { Fault, isFault, keepSecret } from '../../errors.js';
+import { waitFor, type Patience } from '../../wait.js';
+import {
+  faultOfStatus,
+  HttpClient,
+  nonsense,
+  NotAccepted,
+  parseJson,
+  type Answer,
+  type HttpRequest,
+} from '../shared/http.js';
+import { Login, type Granted } from '../shared/login.js';
+import { allPages } from '../shared/pages.js';
+import { retry } from '../shared/retry.js';
+import { patienceOf } from '../shared/status.js';
+import { Metadata } from './metadata.js';
+import { lastPart } from './names.js';
+import type { Operation } from './resources.js';
+import { settings } from './settings.js';
+
+type Request = Pick<HttpRequest, 'method' | 'query' | 'json'>;
+
+/** The Compute Engine API. Paths start below the project, as in `zones/z/disks`. */
+export class Api {
+  readonly metadata: Metadata;
+  readonly quick: Patience;
+  readonly slow: Patience;
+  private readonly http: HttpClient;
+  private readonly login = new Login(() => this.logIn());
+
+  constructor(private readonly config: Config) {
+    this.metadata = new Metadata(config);
+    this.http = new HttpClient(config, { service: 'GCE', tls: settings, explain });
+    ({ quick: this.quick, slow: this.slow } = patienceOf(config, settings));
+  }
+
+  async get<T extends { name: string }>(path: string): Promise<T> {
+    const resource = await this.call<T>(path, {});
+    if (resource.name !== lastPart(path)) throw nonsense('GCE', path);
+    return resource;
+  }
+
+  /** `read` picks the items of one page. */
+  list<Items, T>(path: string, query: Request['query'], read: (items: Items) => T[]): Promise<T[]> {
+    return allPages(async (pageToken) => {
+      const page = await this.call<{ kind?: string; items?: Items; nextPageToken?: string }>(path, {
+        query: { ...query, pageToken },
+      });
+      // An empty list has no items, so only its kind tells it from nonsense.
+      if (!page.kind?.endsWith('List')) throw nonsense('GCE', 'a list');
+      return { items: page.items ? read(page.items) : [], next: page.nextPageToken };
+    });
+  }
+
+  /** Makes a change and waits for its end. GCE can throttle an operation after accepting it. */
+  change(path: string, request: Request, patience = this.quick): Promise<void> {
+    const attempt = async (): Promise<void> => {
+      const operation = await this.begin(path, request);
+      await waitFor(`GCE to finish with ${path}`, () => this.isDone(operation), patience);
+    };
+    return retry(attempt, { when: (error) => error instanceof OperationRefused });
+  }
+
+  /** The repeats of a request carry its ID, and so begin no second operation. */
+  async begin(path: string, { method = 'POST', query, json }: Request): Promise<Operation> {
+    const request = { method, json, query: { ...query, requestId: randomUUID() } };
+    const operation = await this.call<Operation>(path, request);
+    if (!operation.name || !operation.status) throw nonsense('GCE', 'an operation');
+    return operation;
+  }
+
+  /** Throws if the operation failed. */
+  async isDone(begun: Operation): Promise<boolean> {
+    const scope = begun.zone ? `zones/${lastPart(begun.zone)}` : 'global';
+    const operation =
+      begun.status === 'DONE'
+        ? begun
+        : await this.get<Operation>(`${scope}/operations/${begun.name}`);
+    if (operation.status !== 'DONE' || !operation.error) return operation.status === 'DONE';
+    const { code = '', message = '' } = operation.error.errors?.[0] ?? {};
+    const fault = faultOf(operation.httpErrorStatusCode ?? 400, code, message);
+    throw fault instanceof NotAccepted ? new OperationRefused(fault.message) : fault;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.http.close(), this.metadata.close()]);
+  }
+
+  private async call<T>(path: string, request: Request): Promise<T> {
+    const { project } = await this.metadata.place();
+    const url = `${this.config.get(settings.endpoint)}/compute/v1/projects/${project}/${path}`;
+    return this.login.use((token) => {
+      const headers = { authorization: `Bearer ${token}` };
+      return this.http.json<T>({ ...request, url, headers, repeatable: true });
+    });
+  }
+
+  private async logIn(): Promise<Granted<string>> {
+    const file = this.config.get(settings.keyfile) ?? this.config.get(settings.defaultCredentials);
+    const granted = await (file
+      ? (await import('./key-file.js')).logInWithKey(file, this.http)
+      : this.metadata.token());
+    keepSecret(granted.credentials);
+    return granted;
+  }
+}
+
+/** Whether GCE refused for this reason, in a request or in its operation. */
+export function isRefusal(error: unknown, reason: 'alreadyExists' | 'conditionNotMet'): boolean {
+  return isFault(error, 'invalid', 'failed') && error.cause === reason.toLowerCase();
+}
+
+/** An operation ended without effect, and may be begun again. */
+class OperationRefused extends NotAccepted {}
+
+function explain({ status, text }: Answer): Fault {
+  type Refusal = { error?: { message?: string; errors?: { reason?: string }[] } };
+  const { message = text, errors } = parseJson<Refusal>(text)?.error ?? {};
+  return faultOf(status, errors?.[0]?.reason ?? '', message);
+}
+
+/** Requests say `notFound` where operations say `RESOURCE_NOT_FOUND`. */
+function faultOf(status: number, code: string, message: string): Fault {
+  const reason = code.toLowerCase().replace(/^resource|_/g, '');
+  const usual = faultOfStatus('GCE', status, message);
+  if (/ratelimitexceeded|notready/.test(reason)) return new NotAccepted(usual.message);
+  if (reason === 'inusebyanotherresource') return new Fault('in-use', usual.message);
+  // A wrong project or zone is "not found" too.
+  if (reason === 'notfound' && /\/(disks|snapshots|instances)\//.test(message)) {
+    return new Fault('not-found', usual.message);
+  }
+  return usual instanceof NotAccepted
+    ? usual
+    : new Fault(usual.kind, usual.message, { cause: reason });
+}

@@ -1,0 +1,46 @@
+/**
+ * GCE's labels hold 63 lower-case letters, digits, "_" and "-". Every other byte of ours is written
+ * as "_" and two hex digits, and a long value goes on under keys that end in "_1", "_2" and so on.
+ */
+import type { Labels } from '../driver.js';
+
+export type GceLabels = Record<string, string>;
+
+const ourKey = /^rexray_([a-z0-9-]+)(_\d+)?$/;
+
+/** `existing` keeps every label that is not ours. */
+export function withLabels(existing: GceLabels = {}, labels: Labels): GceLabels {
+  const others = Object.entries(existing).filter(([key]) => !ourKey.test(key));
+  const ours = Object.entries({ ...labelsIn(existing), ...labels }).flatMap(([key, value]) => {
+    const first = `rexray_${key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+    const pieces = escape(value).match(/.{1,63}/g) ?? [];
+    return pieces.map((piece, at) => [at === 0 ? first : `${first}_${at}`, piece] as const);
+  });
+  return Object.fromEntries([...others, ...ours]);
+}
+
+export function labelsIn(stored: GceLabels = {}): Labels {
+  const labels: Labels = {};
+  for (const [first, start] of Object.entries(stored)) {
+    const [, words, part] = ourKey.exec(first) ?? [];
+    if (!words || part || !start) continue;
+    let value = start;
+    for (let at = 1; stored[`${first}_${at}`]; at++) value += stored[`${first}_${at}`];
+    const key = words.replace(/-[a-z]/g, (pair) => pair.slice(1).toUpperCase());
+    labels[key] = unescape(value);
+  }
+  return labels;
+}
+
+function escape(value: string): string {
+  return Buffer.from(value)
+    .toString('latin1')
+    .replace(/[^a-z0-9-]/g, (byte) => `_${Buffer.from(byte, 'latin1').toString('hex')}`);
+}
+
+function unescape(value: string): string {
+  const bytes = value.replace(/_([0-9a-f]{2})/g, (_, hex: string) =>
+    Buffer.from(hex, 'hex').toString('latin1'),
+  );
+  return Buffer.from(bytes, 'latin1').toString();
+}

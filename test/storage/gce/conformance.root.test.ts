@@ -1,0 +1,6 @@
+import { describeSimulated } from '../../conformance/simulated.js';
+import { startBackend } from './backend.js';
+
+describeSimulated('gce', startBackend, {
+  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots'],
+});
