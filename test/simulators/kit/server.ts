@@ -23,7 +23,8 @@ export interface Reply {
 }
 
 /** What can go wrong with a call. A reply, such as the vendor's throttle, is sent in its place. */
-export type Mishap = Reply | 'drop the request' | 'lose the answer' | { delayMs: number };
+export type Mishap =
+  Reply | 'drop the request' | 'lose the answer' | { delayMs: number } | { until(): Promise<void> };
 
 /** Thrown by a simulator to answer with the vendor's error. */
 export class Refusal extends Error {
@@ -108,8 +109,8 @@ export class SimulatedServer {
     if (planned) planned.times--;
     let mishap = this.down ? 'drop the request' : planned?.mishap;
     if (mishap === 'drop the request') return response.destroy();
-    if (typeof mishap === 'object' && 'delayMs' in mishap) {
-      await sleep(mishap.delayMs);
+    if (typeof mishap === 'object' && ('delayMs' in mishap || 'until' in mishap)) {
+      await ('until' in mishap ? mishap.until() : sleep(mishap.delayMs));
       mishap = undefined;
     }
     const reply = typeof mishap === 'object' ? mishap : await this.answer(call);
