@@ -1,5 +1,7 @@
+import { writeFile } from 'node:fs/promises';
 import { execa } from 'execa';
-import { compare, type Row } from './measure.js';
+import { startHost } from '../test/support/host.js';
+import { compare, median, round3, time, type Row } from './measure.js';
 import { nameOf, withSubject, type Foreign } from './subject.js';
 
 const large = ['--bs=1M', '--size=512M'];
@@ -55,4 +57,29 @@ export function measureDisk(foreign?: Foreign): Promise<Row[]> {
     }
     return rows;
   });
+}
+
+/** How long writers wait for a snapshot of 1 GiB of data, on this machine's store. */
+export async function measureFreeze(): Promise<Row[]> {
+  const { volumes, home, stop } = await startHost();
+  try {
+    await volumes.create('pg', { size: '4' });
+    const path = await volumes.mount('pg', 'a');
+    await execa('dd', ['if=/dev/urandom', `of=${path}/data`, 'bs=1M', 'count=1024', 'conv=fsync']);
+    const waits: number[] = [];
+    while (waits.length < 5) {
+      let [longest, isTaken] = [0, false];
+      const taking = volumes.createSnapshot('pg', { name: 'snap' }).finally(() => (isTaken = true));
+      while (!isTaken)
+        longest = Math.max(longest, await time(() => writeFile(`${path}/beat`, '.')));
+      await taking;
+      await volumes.removeSnapshot({ name: 'snap' });
+      waits.push(longest);
+    }
+    const { stdout: store } = await execa('findmnt', ['-no', 'FSTYPE', '-T', home]);
+    const work = `A writer's wait for a snapshot of 1 GiB of data, with the store on ${store}`;
+    return [{ work, result: `**${round3(median(waits))} ms**` }];
+  } finally {
+    await stop();
+  }
 }

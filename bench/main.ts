@@ -25,6 +25,7 @@ const forAnyPlugin: Record<string, () => Promise<Row[]>> = {
   disk: async () => (await import('./disk.js')).measureDisk(foreign),
 };
 const forOurs: typeof forAnyPlugin = {
+  freeze: async () => (await import('./disk.js')).measureFreeze(),
   engine: async () => (await import('./engine.js')).measureEngine(),
   requests: async () => (await import('./requests.js')).measureRequests(),
   start: async () => (await import('./start.js')).measureStart(),

@@ -4,6 +4,7 @@ import { MiB } from '../config/values.js';
 import { Fault, hasCode, messageOf } from '../errors.js';
 import { poll, SharedWork, within } from '../wait.js';
 import { readAttribute } from './files.js';
+import type { Mount } from './mount-table.js';
 
 /** A block device as it is now. Names and numbers get reused; `sequence` does not. */
 export interface Device {
@@ -34,6 +35,13 @@ export function deviceBytes({ number }: Device): number {
 /** Whether the number still belongs to the disk that was identified. */
 export function isPresent(device: Device): boolean {
   return deviceBytes(device) > 0 && attribute(device.number, 'diskseq') === device.sequence;
+}
+
+/** btrfs mounts have a number of their own, so their source tells. */
+export function isMountOf({ number, source }: Mount, device: Device): boolean {
+  if (number === device.number) return true;
+  const node = number.startsWith('0:') && statSync(source, { throwIfNoEntry: false, bigint: true });
+  return Boolean(node && deviceNumber(node.rdev) === device.number);
 }
 
 const checks = new SharedWork<boolean>();

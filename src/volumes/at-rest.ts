@@ -66,14 +66,12 @@ export async function withLiveMount<T>(
   located: Located,
   work: (live?: LiveMount) => Promise<T>,
 ): Promise<T> {
-  const { mountPoints, uses } = context;
+  const { mountPoints } = context;
   const { name } = located.volume;
   if (located.type.fileShare || !isAttachedHere(located.volume)) return work();
   const mounted = mountPoints.mountOf(name);
   if (mounted) return work(mounted);
 
-  // An attachment that is not of our making must stay.
-  if (!uses.read(name)) uses.update(name, { pinned: true });
   const source = await attach(context, located, { force: false });
   if (source.kind !== 'block' || (await isFree(source.device))) return work();
   const content = await probe(source.device);

@@ -31,8 +31,12 @@ export async function attach(
   await dropLostAttachment(context, located);
   await clearOtherHosts(context, located, options);
 
-  context.uses.update(name, {});
-  await context.records.note(located, { attached: true });
+  // An attachment that is not of our making stays, unless the volume gets mounted and unmounted.
+  const isOurs = context.uses.read(name) ?? context.records.of(located)?.attached;
+  const pinned = isAttachedHere(located.volume) && !isOurs;
+  if (!context.uses.update(name, pinned ? { pinned } : {}).pinned) {
+    await context.records.note(located, { attached: true });
+  }
   const source = await located.driver.attach(located.volume);
   if (source.kind === 'nfs') return source;
   const device = identifyDevice(source.device);

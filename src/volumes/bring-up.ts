@@ -1,9 +1,8 @@
-import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Fault } from '../errors.js';
 import { CommandFault } from '../os/command.js';
-import { isAlive } from '../os/device.js';
+import { isMountOf } from '../os/device.js';
 import { onDisk, onShare } from '../os/directories.js';
 import { flush } from '../os/files.js';
 import { abandonMount, makeReadOnly, mount, mountExport, unmount } from '../os/mount.js';
@@ -80,7 +79,7 @@ async function mountDisk(
 ): Promise<{ isNew: boolean; fsType: string }> {
   const { name } = located.volume;
   const mountPoint = context.mountPoints.of(name);
-  const isMounted = await keepSoundMount(context, name, disk);
+  const isMounted = await keepOwnMount(context, name, disk);
   const prepared = await prepare(context, located, disk, options);
   const { type: fsType, alwaysMountWith = [] } = prepared.filesystem;
   const discard = disk.discard === undefined ? [] : [disk.discard ? 'discard' : 'nodiscard'];
@@ -105,23 +104,13 @@ async function mountDisk(
   return { isNew: prepared.isNew, fsType };
 }
 
-/** Whether the volume's own, working disk is mounted here already. A dead mount is dropped. */
-async function keepSoundMount(
-  { mountPoints }: Context,
-  name: string,
-  disk: Disk,
-): Promise<boolean> {
+/** Whether this very disk is mounted here already. A mount of its dead forerunner is dropped. */
+async function keepOwnMount({ mountPoints }: Context, name: string, disk: Disk): Promise<boolean> {
   const mounted = mountPoints.mountOf(name);
   if (!mounted) return false;
-  const { number, path } = disk.device;
-  const isThisDisk =
-    mounted.number === number || [path, realpathSync(path)].includes(mounted.source);
-  if (!isThisDisk) {
-    await abandonMount(mounted.mountPoint);
-    return false;
-  }
-  if (await isAlive(disk.device)) return true;
-  throw new Fault('unavailable', `volume "${name}" is mounted, but ${path} does not answer`);
+  if (isMountOf(mounted, disk.device)) return true;
+  await abandonMount(mounted.mountPoint);
+  return false;
 }
 
 /** A new volume's options go into its filesystem; a used one's come from there. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isFault } from '../errors.js';
 import { log } from '../log.js';
-import { isAlive } from '../os/device.js';
+import { isAlive, isMountOf } from '../os/device.js';
 import { bringUp, type BringUpOptions } from './bring-up.js';
 import type { Context } from './context.js';
 import { createVolume } from './create.js';
@@ -38,7 +38,8 @@ export async function mountVolume(
     else await settle(context, name);
     signal.throwIfAborted();
   }
-  uses.update(name, { holds: withHold(use.holds, id, mountPoints.site), keepUntil: undefined });
+  const holds = withHold(use.holds, id, mountPoints.site);
+  uses.update(name, { holds, pinned: undefined, keepUntil: undefined });
   return pathOf(context, use);
 }
 
@@ -66,9 +67,9 @@ export function pathOf({ mountPoints }: Context, { name, rootPath = '/' }: Use):
 /** The volume is mounted here and its disk answers: no process and no backend call is needed. */
 async function readyUse({ mountPoints, uses }: Context, name: string): Promise<Use | undefined> {
   const use = uses.read(name);
-  const isReady =
-    use?.device && use.rootPath && mountPoints.mountOf(name) && (await isAlive(use.device));
-  return isReady ? use : undefined;
+  if (!use?.device || !use.rootPath) return undefined;
+  const mounted = mountPoints.mountOf(name);
+  return mounted && isMountOf(mounted, use.device) && (await isAlive(use.device)) ? use : undefined;
 }
 
 async function mountWithRetries(
@@ -102,5 +103,7 @@ async function mountAnew(context: Context, name: string, options: MountOptions):
     const isMounted = context.mountPoints.mountOf(name) !== undefined;
     uses.update(name, { holds, rootPath: isMounted ? use.rootPath : undefined });
   }
-  return bringUp(context, located, options);
+  const ready = await bringUp(context, located, options);
+  await context.records.note(located, { attached: true });
+  return ready;
 }

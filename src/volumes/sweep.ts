@@ -66,8 +66,9 @@ export class Sweep {
     });
   }
 
-  private async snapshotIfDue({ name, holds, schedule, device }: Use): Promise<void> {
-    if (!schedule || holds.length === 0) return;
+  private async snapshotIfDue(use: Use): Promise<void> {
+    const { name, schedule, device } = use;
+    if (!schedule || holdsHere(this.context, use).length === 0) return;
     const { everyMs } = schedule;
     const due = this.due.get(name);
     if (due?.everyMs === everyMs && Date.now() < due.at) return;

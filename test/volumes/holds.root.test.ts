@@ -176,6 +176,15 @@ describe('two installs on one host', () => {
 });
 
 describe('an attachment that an operator made', () => {
+  it('without us is not ended by a Mount that is refused', async () => {
+    const { volumes, adopt, image, store } = await loopHost();
+    await adopt('raw', 'echo data | dd of="$1" conv=notrunc status=none');
+    const device = await sh('losetup --find --show "$1"', image('raw'));
+    await expect(volumes.mount('raw', 'x')).rejects.toThrow(/left as it is/);
+    await volumes.sweep();
+    expect(loopsUnder(store)).toEqual([device]);
+  });
+
   it('stays through sweeps and snapshots, and what they wrote is not formatted', async () => {
     const { volumes, expectIdle } = await withVolume();
     const device = await volumes.attach('pg');
