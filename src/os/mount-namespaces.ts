@@ -7,16 +7,18 @@ import { parseMounts, type Mount } from './mount-table.js';
 export interface Survey {
   /** Each mount once, with a process that has it. */
   mounts: (Mount & { pid: number })[];
-  /** Whether every process of the machine could be seen. */
+  /** Whether every container's processes could be seen. */
   complete: boolean;
 }
 
 /** The mounts of every process that `proc` shows, in whichever namespace. */
 export async function surveyMounts(proc: string): Promise<Survey> {
-  // Only the machine's own PID namespace shows kernel threads.
-  let complete = readAttribute(join(proc, '2/comm')) === 'kthreadd';
   const names = await readdir(proc).catch(() => []);
   const pids = names.map(Number).filter((pid) => pid > 0);
+  const nameOf = (pid: number): string | undefined => readAttribute(join(proc, `${pid}/comm`));
+  // Only the machine's own PID namespace shows kernel threads. One that shows an engine shows its
+  // containers too.
+  let complete = nameOf(2) === 'kthreadd' || pids.some((pid) => nameOf(pid) === 'dockerd');
   const mounts = new Map<number, Survey['mounts'][number]>();
   const namespaces = new Set<string>();
 

@@ -1,9 +1,11 @@
 import { cliSettings } from '../../config/cli-settings.js';
 import type { Config } from '../../config/config.js';
+import { isManagedPlugin } from '../../config/host.js';
 import { programSettings } from '../../config/settings.js';
 import { Fault } from '../../errors.js';
 import type { Service } from '../../modules/admin/api/schemas.js';
 import { storageChoiceOf } from '../../modules/admin/describe.js';
+import { serviceIdOf } from '../../modules/admin/plugin.js';
 import { selectDrivers, storageDrivers } from '../../storage/select.js';
 import { note } from '../output/print.js';
 import { dialHost, findServices, titleOf, type RunningService } from './services.js';
@@ -23,6 +25,9 @@ export async function chooseService(
 
   const { running, dead } = await findServices(config);
   if (target) return pick(running, target);
+  // Run inside a plugin, the command has that plugin's settings and means no other.
+  if (isManagedPlugin(config.environment))
+    return running.find(({ id }) => id === serviceIdOf(config));
   if (dead.length > 0) {
     throw new Fault(
       'unavailable',

@@ -11,6 +11,9 @@ export interface Layout<T> {
   laterRecord?(item: T): object;
 }
 
+/** As 0.3 wrote it, for scripts that read it with grep. */
+const yamlStyle = { lineWidth: -1, seqNoIndent: true, quoteStyle: 'double' } as const;
+
 export class Printer {
   constructor(
     readonly format: Format,
@@ -45,7 +48,7 @@ export class Printer {
   }
 
   data(value: unknown): void {
-    if (this.format === 'yml') write(dump(withLowerCaseKeys(value), { lineWidth: -1 }));
+    if (this.format === 'yml') write(dump(withLowerCaseKeys(value), yamlStyle));
     else write(JSON.stringify(value, null, this.format === 'json' ? 0 : 2));
   }
 

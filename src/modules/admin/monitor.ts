@@ -44,7 +44,7 @@ export class Monitor {
     return monitor;
   }
 
-  /** Takes in the modules that have come since the last call. */
+  /** Takes in the modules that were added, or whose settings were mended, since the last call. */
   watch(): void {
     for (const module of this.host.modules()) {
       const volumes = volumesIfSound(module);
@@ -91,6 +91,7 @@ export class Monitor {
   }
 
   private async recent<T>(key: string, list: () => Promise<T[]>): Promise<Listing<T>> {
+    this.watch();
     let listing = this.listings.get(key);
     if (!listing || performance.now() > listing.until) {
       const started = { until: Infinity, answer: list() };

@@ -1,4 +1,4 @@
-import type { Config } from '../../../config/config.js';
+import { defaultModule, type Config } from '../../../config/config.js';
 import type { Setting } from '../../../config/setting.js';
 import { formatSize } from '../../../config/values.js';
 import { isFault, messageOf } from '../../../errors.js';
@@ -27,7 +27,7 @@ export async function examine({ config, volumes }: Storage): Promise<Finding[]> 
   }
   const needs = needsOf(types, config.get(volumeSettings.fsType));
   const drivers = types.map(({ name }) => name).join(', ');
-  return [
+  const findings: Finding[] = [
     { check: 'settings', level: 'ok', message: `all can be read; storage is on ${drivers}` },
     ...checkTools(needs),
     ...checkKernel(config, needs),
@@ -35,6 +35,13 @@ export async function examine({ config, volumes }: Storage): Promise<Finding[]> 
     ...(await within('the backend', patienceMs, checkBackend(volumes())).catch(backendFailure)),
     ...findingsOfHolds(await judgeHolds(volumes())),
   ];
+  // Without the flag, a remedy would act on the default module's volume of that name.
+  const { module = defaultModule } = config;
+  const command = module === defaultModule ? 'rexray volume' : `rexray --module ${module} volume`;
+  return findings.map((each) => ({
+    ...each,
+    remedy: each.remedy?.replace('rexray volume', command),
+  }));
 }
 
 /** A setting is otherwise refused only when it is first used. */

@@ -94,14 +94,14 @@ export function checkPrivileges({ environment }: Config): Finding {
   const grant = (capability: string): string =>
     isManagedPlugin(environment)
       ? `Install a build of the plugin that asks for ${capability}`
-      : `Run rexray as root, with ${capability}`;
+      : `Run rexray as root with ${capability}`;
   if (!hasCapability('CAP_SYS_ADMIN')) {
     const message = 'without CAP_SYS_ADMIN, no volume can be mounted';
     return { check, level: 'error', message, remedy: grant('CAP_SYS_ADMIN') };
   }
   if (!hasCapability('CAP_SYS_RESOURCE')) {
     const message = 'without CAP_SYS_RESOURCE, a resized ext4 grows only at its next mount';
-    return { check, level: 'note', message, remedy: `${grant('it')}, or use xfs` };
+    return { check, level: 'note', message, remedy: `${grant('CAP_SYS_RESOURCE')}, or use xfs` };
   }
   return { check, level: 'ok', message: 'volumes can be mounted, and grown while mounted' };
 }
