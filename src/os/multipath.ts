@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.js';
 import { isManagedPlugin } from '../config/host.js';
-import { run } from './command.js';
+import { runOnHost } from './host-command.js';
 
 /** The host's own multipath tools, which know its multipath.conf and match its daemon. */
 export class Multipath {
@@ -22,9 +22,8 @@ export class Multipath {
   }
 
   private async run(program: string, ...args: string[]): Promise<void> {
-    if (!isManagedPlugin(this.config.environment)) return void (await run(program, args));
     // The plugin does not share the semaphores through which udev says that it is done.
-    const env = { DM_DISABLE_UDEV: '1' };
-    await run('chroot', [this.config.onHost('/'), program, ...args], { env });
+    const env = isManagedPlugin(this.config.environment) ? { DM_DISABLE_UDEV: '1' } : undefined;
+    await runOnHost(this.config, program, args, { env });
   }
 }

@@ -16,7 +16,7 @@ export class Sdc {
 
   constructor(private readonly config: Config) {
     this.disks = new Disks(config);
-    this.tool = new SdcTool(config.get(settings.drvCfg));
+    this.tool = new SdcTool(config, config.get(settings.drvCfg));
   }
 
   /** A host without an SDC can still list and manage volumes. */

@@ -1,0 +1,7 @@
+import { describeSimulated } from '../../conformance/simulated.js';
+import { startBackend } from './backend.js';
+
+describeSimulated('scaleio', startBackend, {
+  abilities: ['evict', 'grow', 'clone', 'snapshots'],
+  size: 8,
+});

@@ -1,0 +1,4 @@
+import { describeSimulated } from '../../conformance/simulated.js';
+import { startBackend } from './backend.js';
+
+describeSimulated('xtremio', startBackend, { abilities: ['evict', 'grow', 'clone', 'snapshots'] });
