@@ -1,6 +1,6 @@
 import type { Config } from '../../config/config.js';
 import { nameOf } from '../../config/setting.js';
-import { Fault, isFault, type FaultKind } from '../../errors.js';
+import { Fault, type FaultKind } from '../../errors.js';
 import { waitFor, within } from '../../wait.js';
 import { nonsense } from '../shared/http.js';
 import { Login, type Granted } from '../shared/login.js';
@@ -126,11 +126,6 @@ export class Box {
     const text = info && (await this.ask('IVirtualBoxErrorInfo_getText', info));
     throw faultOfCode(code, `VirtualBox could not ${what}: ${text}`);
   }
-}
-
-/** Whether the call may have taken effect though it failed. */
-export function isUncertain(error: unknown): boolean {
-  return isFault(error, 'unavailable');
 }
 
 /** A fault without detail, which is how a logon is refused. */

@@ -1,8 +1,8 @@
 import { nameOf } from '../../config/setting.js';
-import { Fault, messageOf } from '../../errors.js';
+import { Fault, isFault, messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { unlessMissing } from '../shared/faults.js';
-import { isUncertain, type Box, type Reference } from './api.js';
+import type { Box, Reference } from './api.js';
 import { settings } from './settings.js';
 
 /** Hot-plugs the disk into the first free port, unless the machine has it already. */
@@ -25,7 +25,14 @@ export function plug(
       );
     }
     const slot = { name: controller, controllerPort: port, device: 0 };
-    await box.act('IMachine_attachDevice', machine, { ...slot, type: 'HardDisk', medium });
+    try {
+      await box.act('IMachine_attachDevice', machine, { ...slot, type: 'HardDisk', medium });
+    } catch (error) {
+      // A refused hot-plug stays in the settings. Discarding one that may have happened would
+      // leave the running machine a disk that nobody knows it has.
+      if (!isFault(error, 'unavailable')) await tidy(box.set('IMachine_discardSettings', machine));
+      throw error;
+    }
   });
 }
 
@@ -54,16 +61,11 @@ async function reconfigure(
 ): Promise<void> {
   const locked = await box.ask('IVirtualBox_findMachine', box.root, { nameOrId: machineId });
   const session = await box.newSession();
-  let machine: Reference | undefined;
   try {
     await box.act('IMachine_lockMachine', locked, { session, lockType: 'Shared' });
-    machine = await box.ask('ISession_getMachine', session);
+    const machine = await box.ask('ISession_getMachine', session);
     await change(machine, await slotsOf(box, machine));
     await box.set('IMachine_saveSettings', machine);
-  } catch (error) {
-    // Discarding a hot-plug that did happen would leave the machine a disk that nobody knows it has.
-    if (machine && !isUncertain(error)) await tidy(box.set('IMachine_discardSettings', machine));
-    throw error;
   } finally {
     await tidy(box.set('ISession_unlockMachine', session));
   }
