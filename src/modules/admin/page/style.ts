@@ -33,7 +33,7 @@ table { width: 100%; border-collapse: collapse; }
 th, td { padding: 9px 18px; border-top: 1px solid var(--line); text-align: left; }
 th { color: var(--dim); font-size: 12px; font-weight: 500; }
 b { font-weight: 600; }
-b, .prose { display: inline-block; min-width: 8em; overflow-wrap: anywhere; }
+b, .prose { display: inline-block; max-width: 36em; overflow-wrap: break-word; }
 code { font: 12px ui-monospace, 'DejaVu Sans Mono', monospace; }
 td code + code { margin-left: 4px; }
 time, .figure { white-space: nowrap; font-variant-numeric: tabular-nums; }
