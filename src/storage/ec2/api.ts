@@ -6,7 +6,7 @@ import { faultOfStatus, nonsense, NotAccepted } from '../shared/http.js';
 import { Login } from '../shared/login.js';
 import { retry } from '../shared/retry.js';
 import { patienceOf } from '../shared/status.js';
-import { findCredentials } from './credentials.js';
+import { findCredentials, type ClientOptions } from './credentials.js';
 import { Metadata, type Credentials } from './metadata.js';
 import { settings } from './settings.js';
 import { Transport } from './transport.js';
@@ -33,6 +33,7 @@ const kinds: Record<string, FaultKind> = {
   'InvalidVolume.NotFound': 'not-found',
   'InvalidSnapshot.NotFound': 'not-found',
   'InvalidVolumeModification.NotFound': 'not-found',
+  'InvalidInstanceID.NotFound': 'not-found',
   VolumeInUse: 'in-use',
   'InvalidSnapshot.InUse': 'in-use',
   AuthFailure: 'unauthorized',
@@ -88,11 +89,7 @@ export class Api {
   }
 
   /** Left to choose its mode, the SDK can ask a metadata service of its own. */
-  private optionsFor(region: string): {
-    region: string;
-    requestHandler: Transport;
-    defaultsMode: 'standard';
-  } {
+  private optionsFor(region: string): ClientOptions {
     return { region, requestHandler: this.transport, defaultsMode: 'standard' };
   }
 

@@ -10,7 +10,12 @@ import { log } from '../../log.js';
 import { Disks } from '../../os/disks.js';
 import { poll, waitFor } from '../../wait.js';
 import type { Attachment, BlockSource, Volume } from '../driver.js';
-import { isAttachedHere, otherHosts, refuseIfHeldElsewhere } from '../shared/faults.js';
+import {
+  isAttachedHere,
+  otherHosts,
+  refuseIfHeldElsewhere,
+  unlessMissing,
+} from '../shared/faults.js';
 import { refuseAttachAcrossZones } from '../shared/zones.js';
 import { isRefusal, promised, type Api } from './api.js';
 import type { Catalog, EbsVolume } from './catalog.js';
@@ -54,7 +59,14 @@ export class Attachments {
     // Taking it away would stop its container, and it could not come here afterwards.
     const { zone } = await this.api.metadata.place();
     if (zone) refuseAttachAcrossZones(current, zone);
-    for (const { instanceId } of otherHosts(current)) await this.end(volume, instanceId, true);
+    for (const { instanceId, device } of otherHosts(current)) {
+      // A root volume often has its instance's name, and EC2 gives it up once that stops.
+      const holder = await unlessMissing(this.describeInstance(instanceId));
+      if (device && holder?.RootDeviceName === device) {
+        throw new Fault('unsafe', `"${volume.name}" is the root volume of ${instanceId}`);
+      }
+      await this.end(volume, instanceId, true);
+    }
   }
 
   /** A lagging read can deny an attachment, and the caller would drop a working mount for it. */

@@ -9,15 +9,20 @@ import { nameOf } from '../../config/setting.js';
 import { Fault, keepSecret, messageOf } from '../../errors.js';
 import type { Credentials, Metadata } from './metadata.js';
 import { settings } from './settings.js';
+import type { Transport } from './transport.js';
 
-/** For the calls that assume a role. */
-type StsOptions = NonNullable<Parameters<typeof fromTokenFile>[0]>['clientConfig'];
+/** For every client of the SDK, those that assume a role too. */
+export interface ClientOptions {
+  region: string;
+  requestHandler: Transport;
+  defaultsMode: 'standard';
+}
 
 /** Our settings, then Amazon's variables, its shared files, a web identity and the instance's role. */
 export async function findCredentials(
   config: Config,
   metadata: Metadata,
-  clientConfig: StsOptions,
+  clientConfig: ClientOptions,
 ): Promise<Credentials> {
   if (config.get(settings.accessKey) || config.get(settings.secretKey)) {
     return {

@@ -7,6 +7,7 @@ export function DescribeInstances(cloud: Cloud, query: Query) {
     instanceId,
     placement: { availabilityZone: cloud.instance(instanceId).zone },
     tagSet: tagSet({ Name: cloud.instance(instanceId).name }),
+    rootDeviceName: '/dev/xvda',
     blockDeviceMapping: mappingOf(cloud, instanceId),
   }));
   return { reservationSet: [{ instancesSet }] };
