@@ -14,6 +14,8 @@ export interface Found extends Given {
   scoped: boolean;
   /** Whether the text names a file that holds the value. */
   inFile: boolean;
+  /** The key or alias under which the text stands, unless it had to be converted. */
+  spelling?: string;
 }
 
 /** The settings as one module sees them. A value is parsed, and so refused, when it is used. */
@@ -124,7 +126,9 @@ function findInLayer(
       if (file?.text) return { ...file, inFile: true };
       const given = layer.lookup(place + key);
       const text = given && convert ? convert(given.text) : given?.text;
-      if (given && text !== undefined) return { ...given, text, inFile: false };
+      if (given && text !== undefined) {
+        return { ...given, text, inFile: false, spelling: convert ? undefined : key };
+      }
     }
   }
   return undefined;

@@ -39,18 +39,16 @@ export function configWithoutFiles(variables: Environment, flags?: Layer): Confi
 
 /** Whether the value of `rexray.config` is YAML, and not the path of a file. */
 export function isInline(value: string): boolean {
-  return /^\s*\{|\n|:\s/.test(value);
+  return !/^\.{0,2}\//.test(value) && /[{:\n]/.test(value);
 }
 
 function readGiven(config: Config, warn: Warn): Layer | undefined {
   const given = config.find(programSettings.config);
   if (!given?.text) return undefined;
   if (isInline(given.text)) return yamlLayer(given.source, given.text, warn);
-  // YAML with a slip in it comes here too, and may hold a password.
-  const name = given.text.includes(':') ? 'the file' : given.text;
-  const text = readTextFile(config.onHost(given.text), name);
+  const text = readTextFile(config.onHost(given.text), given.text);
   if (text !== undefined) return yamlLayer(given.text, text, warn);
-  throw new Fault('invalid', `${name}, which ${given.source} names, does not exist`);
+  throw new Fault('invalid', `${given.text}, which ${given.source} names, does not exist`);
 }
 
 function readFirst(paths: string[], environment: Environment, warn: Warn): Layer | undefined {

@@ -18,7 +18,7 @@ export interface Listed {
   problem?: string;
 }
 
-/** Every setting as this Config sees it. */
+/** Every setting as this Config sees it. One that is given by an alias is listed under that too. */
 export function listSettings(config: Config): Listed[] {
   return allSettings.flatMap((setting) => (setting.retired ? [] : describe(config, setting)));
 }
@@ -29,22 +29,20 @@ export function listModuleSettings(config: Config): Listed[] {
     const own = Object.values<Setting>(moduleSettingsIn(config, name))
       // These mean nothing to most modules.
       .filter((setting) => !/\.(tls\.\w+|insecure)$/.test(setting.key) || config.find(setting))
-      .map((setting) => describe(config, setting));
+      .flatMap((setting) => describe(config, setting));
     const scoped = config.forModule(name);
     const overrides = allSettings
       .filter((setting) => scoped.find(setting)?.scoped)
-      .map((setting) => ({
-        ...describe(scoped, setting),
-        key: `${modulesKey}.${name}.${setting.key}`,
-      }));
+      .flatMap((setting) => describe(scoped, setting))
+      .map((listed) => ({ ...listed, key: `${modulesKey}.${name}.${listed.key}` }));
     return [...own, ...overrides].filter(({ text }) => text !== undefined);
   });
 }
 
-function describe(config: Config, setting: Setting): Listed {
+function describe(config: Config, setting: Setting): Listed[] {
   const { key } = setting;
   const found = config.find(setting);
-  if (!found) return { key, text: setting.default, source: setting.default && 'default' };
+  if (!found) return [{ key, text: setting.default, source: setting.default && 'default' }];
 
   let problem: string | undefined;
   try {
@@ -53,11 +51,11 @@ function describe(config: Config, setting: Setting): Listed {
     problem = messageOf(error);
   }
   const mayHoldSecret =
-    setting.secret ||
-    (setting === programSettings.config && (isInline(found.text) || found.text.includes(':')));
+    setting.secret || (setting === programSettings.config && isInline(found.text));
   const text = mayHoldSecret && found.text ? mask : maskSecrets(withoutPassword(found.text));
   const source = found.inFile ? `${found.text}, named by ${found.source}` : found.source;
-  return { key, text, source, problem };
+  const keys = [...new Set([key, found.spelling ?? key])];
+  return keys.map((name) => ({ key: name, text, source, problem }));
 }
 
 function withoutPassword(url: string): string {

@@ -1,8 +1,10 @@
 import { closeSync, constants, openSync, writeSync } from 'node:fs';
 import type { Config } from '../config/config.js';
+import { dataDirectories } from '../config/host.js';
 import { programSettings } from '../config/settings.js';
 import { messageOf } from '../errors.js';
 import { configureLog, log, type LogLevel, type LogSink } from '../log.js';
+import { version } from '../version.js';
 
 let prettify: ((line: string) => string) | undefined;
 
@@ -27,10 +29,6 @@ export function logAsCommand(config: Config): void {
   });
 }
 
-export function logFileOf(config: Config): string {
-  return config.directory('log', 'rexray.log');
-}
-
 function startLog(config: Config, toConsole: LogSink): void {
   let level: LogLevel = 'warn';
   let problem: string | undefined;
@@ -43,6 +41,7 @@ function startLog(config: Config, toConsole: LogSink): void {
   }
   configureLog(level, [toConsole, (line) => append(config, line)]);
   if (problem) log.warn(problem);
+  log.debug({ version, directories: dataDirectories(config.environment) }, 'rexray starts');
 }
 
 function show(stream: NodeJS.WriteStream, line: string): void {
@@ -58,7 +57,8 @@ function append(config: Config, line: string): void {
   const { O_WRONLY, O_APPEND, O_CREAT, O_NONBLOCK } = constants;
   let file: number | undefined;
   try {
-    file = openSync(logFileOf(config), O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o640);
+    const path = config.directory('log', 'rexray.log');
+    file = openSync(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o640);
     writeSync(file, line);
   } catch {
     // The console has the entry, and a full disk must not fail the work that is being logged.

@@ -24,6 +24,7 @@ export class Module implements HostedModule {
   private server?: FastifyInstance;
   private place?: Address;
   private opened?: Volumes;
+  private closed?: Promise<void>;
   private nextSweep?: NodeJS.Timeout;
 
   constructor(
@@ -87,7 +88,7 @@ export class Module implements HostedModule {
   async stop(): Promise<void> {
     clearTimeout(this.nextSweep);
     this.server?.server.close();
-    await this.opened?.close();
+    await (this.closed ??= this.opened?.close());
   }
 
   private async serve(): Promise<void> {

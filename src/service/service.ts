@@ -43,13 +43,31 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
 
   const host = new Modules(config, () => loadConfig(process.env, { flags, warn() {} }));
   const releasePidFile = pidFile && !isPlugin ? claimPidFile(config) : () => {};
-  let control: FastifyInstance | undefined = undefined;
-  endOnSignals(() => {
-    control?.server.close();
-    return Promise.all(host.modules().map((module) => module.stop()));
-  }, releasePidFile);
+  const starting = startModules(host, problems);
+  const stop = (): Promise<unknown> => Promise.all(host.modules().map((module) => module.stop()));
+  // A signal can come while some modules listen and others are about to.
+  const stopTheRest = async (): Promise<unknown> => {
+    (await starting)?.server.close();
+    return stop();
+  };
+  endOnSignals(() => Promise.all([stop(), stopTheRest()]), releasePidFile);
+  await starting.catch((error: unknown) => {
+    releasePidFile();
+    throw error;
+  });
 
-  async function startAll(modules: Module[], level: 'error' | 'warn'): Promise<void> {
+  if (!isPlugin) await withdrawAllBut(config, host.configured).catch(warn);
+  const { findUnknown } = await import('./unknown.js');
+  [...warnings, ...findUnknown(config), ...unmetWishes(config)].forEach(warn);
+  return host.modules();
+}
+
+/** Gives the server of the control socket. Throws only if Docker is left with no module at all. */
+async function startModules(
+  host: Modules,
+  problems: string[],
+): Promise<FastifyInstance | undefined> {
+  async function startEach(modules: Module[], level: 'error' | 'warn'): Promise<void> {
     for (const { name } of modules) {
       await host.start(name).catch((error: unknown) => {
         problems.push(messageOf(error));
@@ -58,29 +76,23 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
     }
   }
 
-  if (isPlugin) await reserveControlSocket(config).catch(warn);
   // Docker is waiting, so its sockets come first.
   const admins = host.modules().filter(({ type }) => type === 'admin');
   const others = host.modules().filter(({ type }) => type !== 'admin');
-  await startAll(others, 'error');
+  await startEach(others, 'error');
   if (others.length > 0 && !others.some(({ started }) => started)) {
-    releasePidFile();
     throw new Fault('failed', 'no docker module could start');
   }
 
   await loadExeca();
   const { serveControlSocket } = await import('../modules/admin/server.js');
-  control = await serveControlSocket(host).catch((error: unknown) => {
+  const control = await serveControlSocket(host).catch((error: unknown) => {
     log.error(`commands will not find this service: ${messageOf(error)}`);
     return undefined;
   });
   // Of several plugins on a host, only the first gets the admin port.
-  await startAll(admins, isPlugin ? 'warn' : 'error');
-
-  if (!isPlugin) await withdrawAllBut(config, host.configured).catch(warn);
-  const { findUnknown } = await import('./unknown.js');
-  [...warnings, ...findUnknown(config), ...unmetWishes(config)].forEach(warn);
-  return host.modules();
+  await startEach(admins, isManagedPlugin(host.config.environment) ? 'warn' : 'error');
+  return control;
 }
 
 /** A plugin that ends shows only "socket not found", so it starts with a broken file too. */

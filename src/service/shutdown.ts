@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../errors.js';
 import { log } from '../log.js';
-import { poll, within } from '../wait.js';
+import { within } from '../wait.js';
 
 const signals = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'];
 const graceMs = 2000;
@@ -44,15 +44,21 @@ export function endOnSignals(finish: () => Promise<unknown>, last: () => void): 
 
 /** process.exit waits for Node's threads, and one that reads a dead disk never returns. */
 async function exit(status: number): Promise<void> {
-  const areThreadsIdle = (): boolean =>
-    !process.getActiveResourcesInfo().some((name) => /^(FSReq|CloseReq|Get\w+InfoReq)/.test(name));
-  if (await poll(areThreadsIdle, { timeoutMs: 300, delayMs: 5 })) process.exit(status);
+  // Counted in turns, not by the clock, so that a busy machine does not pass for a dead disk.
+  for (let turn = 0; turn < 300; turn++) {
+    if (!process.getActiveResourcesInfo().some(needsThread)) process.exit(status);
+    await sleep(2);
+  }
 
   // systemd and Docker take a death by SIGTERM for a clean stop.
   process.removeAllListeners('SIGTERM');
   process.kill(process.pid, status === 0 ? 'SIGTERM' : 'SIGKILL');
   // The first process of a container is deaf to its own signals.
   setTimeout(() => process.abort(), 300);
+}
+
+function needsThread(resource: string): boolean {
+  return /^(FSReq|CloseReq|Get\w+InfoReq)/.test(resource);
 }
 
 function traceOf(error: unknown): string {
