@@ -206,14 +206,10 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
       error = messageOf(explained);
       throw explained;
     } finally {
-      if (error) log.error({ operation, volume: name }, error);
-      else log.info({ operation, volume: name }, 'done');
-      this.emit('operation', {
-        operation,
-        name,
-        seconds: (performance.now() - start) / 1000,
-        error,
-      });
+      const seconds = Math.round(performance.now() - start) / 1000;
+      if (error) log.error({ operation, volume: name, seconds }, error);
+      else log.info({ operation, volume: name, seconds }, 'done');
+      this.emit('operation', { operation, name, seconds, error });
     }
   }
 
