@@ -1,23 +1,26 @@
 import { defaultModule } from '../src/config/config.js';
+import { adminModule, moduleSettings } from '../src/config/modules.js';
 import { spellingsOf, variableName, type Setting } from '../src/config/setting.js';
 import { allSettings } from '../src/service/settings.js';
 
-const aboutThePlugin = {
+/** They say where the files are, so no file can set them and no setting declares them. */
+const directories = {
   REXRAY_HOME: "The host's directory under which etc, var/lib, var/log and var/run lie",
-  REXRAY_CONFIG: 'A configuration, as YAML or as the path of a file on the host',
-  REXRAY_MODULE: `The module that this plugin serves. Default: ${defaultModule}`,
+  REXRAY_HOME_ETC: 'In place of /etc/rexray',
+  REXRAY_HOME_LIB: 'In place of /var/lib/rexray',
+  REXRAY_HOME_LOG: 'In place of /var/log/rexray',
+  REXRAY_HOME_RUN: 'In place of /var/run/rexray',
 };
-
-/** Docker refuses an install line that sets an undeclared name, and REX-Ray's declared these. */
-const leftovers = ['CSI_ENDPOINT', 'DOCKER_LEGACY', 'X_CSI_DRIVER', 'X_CSI_NATIVE'];
 
 /** Every variable that `docker plugin set` may set, with its description. */
 export function settableVariables(): Map<string, string> {
+  const moduleKeys = [defaultModule, adminModule].flatMap((name) =>
+    Object.values<Setting>(moduleSettings(name)),
+  );
   const all = [
-    ...Object.entries(aboutThePlugin),
-    ...allSettings.flatMap(globalVariables),
-    ...allSettings.flatMap((setting) => moduleVariables(defaultModule, setting)),
-    ...leftovers.map((name): Variable => [name, 'Accepted from old install lines, and ignored']),
+    ...Object.entries(directories),
+    ...[...allSettings, ...moduleKeys].flatMap(globalVariables),
+    ...allSettings.filter(({ retired }) => !retired).flatMap(moduleVariables),
   ];
   // Where two settings share an old spelling, the first describes it.
   return new Map(all.filter(([name], at) => all.findIndex(([other]) => other === name) === at));
@@ -39,9 +42,9 @@ function globalVariables(setting: Setting): Variable[] {
   ];
 }
 
-function moduleVariables(module: string, setting: Setting): Variable[] {
-  const name = variableName(`rexray.modules.${module}.${setting.key}`);
-  return withFile(setting, name, `${setting.key} of ${module}`);
+function moduleVariables(setting: Setting): Variable[] {
+  const name = variableName(`rexray.modules.${defaultModule}.${setting.key}`);
+  return withFile(setting, name, `${setting.key} of ${defaultModule}`);
 }
 
 function withFile({ secret }: Setting, name: string, description: string): Variable[] {

@@ -1,14 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Settings } from '../../support/host.js';
 import { eventually } from './eventually.js';
 import { publishPlugin } from './registry.js';
 import { startSandbox, type SandboxOptions } from './sandbox.js';
-
-export interface EngineOptions extends SandboxOptions {
-  /** More flags for dockerd. */
-  flags?: string[];
-}
 
 /** The test image. Its /seed has content, for copy-up. */
 export const image = 'busybox';
@@ -22,7 +17,7 @@ echo 'from the image' >seed/greeting
 tar -c . | docker import - ${image}`;
 
 /** A real Docker engine on a host of its own, with a test image and no plugin yet. */
-export async function startEngine({ flags = [], ...options }: EngineOptions = {}) {
+export async function startEngine(options: SandboxOptions = {}) {
   const host = await startSandbox(options);
   const docker = (...args: string[]) => host.run('docker', ...args);
   const log = () => readFileSync(join(host.directory, 'log/docker.log'), 'utf8');
@@ -30,7 +25,7 @@ export async function startEngine({ flags = [], ...options }: EngineOptions = {}
   let daemon: Promise<unknown>;
   let published: Promise<string> | undefined;
 
-  async function startDaemon() {
+  async function startDaemon(...flags: string[]) {
     const dockerd = 'exec dockerd --bridge=none --iptables=false --ip-forward=false "$@"';
     daemon = host.sh(`${dockerd} >>/var/log/docker.log 2>&1`, ...flags).catch(() => {});
     await eventually(() => docker('version')).catch(() => {
@@ -57,8 +52,8 @@ export async function startEngine({ flags = [], ...options }: EngineOptions = {}
     /** The built plugin's name in a registry that this engine reaches. */
     reference: () => (published ??= publishPlugin(host)),
 
-    async install(settings: Settings = {}, alias = 'rexray') {
-      const install = ['install', '--grant-all-permissions', '--alias', alias];
+    async install(settings: Settings = {}, alias = 'rexray', ...flags: string[]) {
+      const install = ['install', '--grant-all-permissions', '--alias', alias, ...flags];
       await docker('plugin', ...install, await engine.reference(), ...assignments(settings));
     },
 
@@ -73,6 +68,17 @@ export async function startEngine({ flags = [], ...options }: EngineOptions = {}
     async pluginPid(alias = 'rexray') {
       const task = `plugins.moby/${await pluginId(alias)}`;
       return host.sh(`cat /run/docker/containerd/daemon/io.containerd.runtime.*/${task}/init.pid`);
+    },
+
+    /** Signals the plugin, and waits until the engine has started it again and it listens. */
+    async killPlugin(signal = 'KILL', alias = 'rexray') {
+      const pid = await engine.pluginPid(alias);
+      await host.sh(`kill -${signal} ${pid}`);
+      const socket = host.path(`/run/docker/plugins/${await pluginId(alias)}/rexray.sock`);
+      await eventually(async () => {
+        if ((await engine.pluginPid(alias)) === pid) throw new Error('the plugin still runs');
+        statSync(socket);
+      });
     },
 
     /** The command line, as an operator runs it against a managed plugin. */
@@ -95,10 +101,14 @@ export async function startEngine({ flags = [], ...options }: EngineOptions = {}
     startContainer: (volume: string, script = 'sleep 999', ...more: string[]) =>
       docker('run', '--detach', '--init', ...containerArguments(volume, script, more)),
 
+    removeContainers: () => host.sh('docker ps -aq | xargs -r timeout 60 docker rm --force'),
+
     async stop() {
       // A clean stop leaves no cgroup behind; the sandbox ends whatever remains.
-      const clean = host.sh('docker ps -q | xargs -r timeout 60 docker kill');
-      await clean.then(() => stopDaemon()).catch(() => {});
+      await engine
+        .removeContainers()
+        .then(() => stopDaemon())
+        .catch(() => {});
       await host.stop();
     },
   };
@@ -107,7 +117,7 @@ export async function startEngine({ flags = [], ...options }: EngineOptions = {}
 
 export type Engine = Awaited<ReturnType<typeof startEngine>>;
 
-function assignments(settings: Settings): string[] {
+export function assignments(settings: Settings): string[] {
   return Object.entries(settings).map(([name, value]) => `${name}=${value}`);
 }
 

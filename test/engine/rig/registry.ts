@@ -1,4 +1,4 @@
-import { existsSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { eventually } from './eventually.js';
 import type { Sandbox } from './sandbox.js';
@@ -32,7 +32,7 @@ export async function startRegistry(host: Sandbox, storage: string): Promise<str
     storage: { filesystem: { rootdirectory: storage } },
     http: { addr: '127.0.0.1:0' },
   };
-  writeFileSync(host.path(file), JSON.stringify(config));
+  host.write(file, JSON.stringify(config));
   let log = '';
   const registry = host.command('docker-registry', ['serve', file]);
   registry.stderr.on('data', (chunk) => (log += chunk));

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
 
@@ -69,7 +69,12 @@ export async function startSandbox({ ownNetwork, directory = makeScratch() }: Sa
     sh: (script: string, ...args: string[]) => run('sh', '-ec', script, 'sh', ...args),
     /** Where the test finds a file of this host. */
     path: (path: string) => join(`/proc/${pid}/root`, path),
-    list: (path: string) => readdirSync(join(`/proc/${pid}/root`, path)),
+    /** Writes a file of this host, and the directories above it. */
+    write(path: string, content: string) {
+      const file = join(`/proc/${pid}/root`, path);
+      mkdirSync(dirname(file), { recursive: true });
+      writeFileSync(file, content);
+    },
     async stop() {
       // A process that waits for a frozen filesystem cannot be killed.
       const thaw = `grep '^/dev/loop' /proc/mounts | cut -d' ' -f2 | grep ^/var/lib/ | xargs -rn1 fsfreeze -u`;

@@ -1,0 +1,83 @@
+import { readdirSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { parseTable } from '../support/command-line.js';
+import { PluginClient } from '../support/plugin-client.js';
+import { program } from '../support/service.js';
+import { startEngine, type Engine } from './rig/engine.js';
+import { eventually } from './rig/eventually.js';
+
+const control = '/run/rexray/control';
+let engine: Engine;
+
+/** The package's command, on the host, with none of a plugin's settings. */
+const rexray = (line: string) =>
+  engine.host.command(process.execPath, [program, ...line.split(' ')]);
+const table = async (line: string) => parseTable((await rexray(line)).stdout);
+const shortId = async (alias: string) => (await engine.pluginId(alias)).slice(0, 12);
+
+beforeAll(async () => {
+  engine = await startEngine({ ownNetwork: true });
+  await engine.install({ DOCKER_SIZE: '64M', LOOP_PATH: '/var/lib/first' });
+});
+afterAll(() => engine.stop());
+
+describe("the host's command line, with a managed plugin", () => {
+  it('acts through it, says so, and prints paths that work on the host', async () => {
+    const { stdout, stderr } = await rexray('volume create pg --amount');
+    expect(stderr).toContain(`using the managed plugin ${await shortId('rexray')} (loop)`);
+    const [{ Size, Path }] = parseTable(stdout);
+    expect(Size).toBe('64M');
+    await engine.host.sh('echo from the host >"$1/file"', Path);
+    await rexray('volume unmount pg');
+    expect(await engine.inContainer('pg', 'cat /d/file', '--volume-driver=rexray')).toBe(
+      'from the host',
+    );
+  });
+
+  it("tells a container's hold from a leaked one", async () => {
+    await engine.startContainer('pg');
+    expect(await table('volume holds')).toMatchObject([{ Volume: 'pg', State: 'used' }]);
+    expect((await rexray('doctor')).stdout).toMatch(/ok +tools +all are installed/);
+
+    // As after a crash: a Mount that no container and no Unmount follow.
+    const socket = engine.host.path(`/run/docker/plugins/${await engine.pluginId()}/rexray.sock`);
+    await new PluginClient(socket).mount('pg', 'lost');
+    await engine.host.sh('docker ps -q | xargs docker rm --force');
+    await expect(rexray('doctor')).rejects.toThrow(
+      /no container has it mounted.*volume release pg/s,
+    );
+    await rexray('volume release pg');
+    expect(await engine.host.loops()).toEqual([]);
+  });
+
+  it('makes the operator choose between two plugins', async () => {
+    await engine.install({ LOOP_PATH: '/var/lib/second', REXRAY_ADMIN_NAME: 'spare' }, 'second');
+    const [first, second] = [await shortId('rexray'), await shortId('second')];
+    const refusal = await rexray('volume rm pg').catch(({ stderr }) => stderr);
+    for (const id of [first, second]) expect(refusal).toContain(`--target ${id}`);
+
+    await rexray('volume create other --size 32M --target spare');
+    expect(await table(`volume ls --target ${first.slice(0, 6)}`)).toMatchObject([{ Name: 'pg' }]);
+    expect(await table('volume ls --loopPath /var/lib/second')).toMatchObject([{ Name: 'other' }]);
+    expect(parseTable(await engine.rexray(['volume'], 'second'))).toMatchObject([
+      { Name: 'other' },
+    ]);
+  });
+
+  it('does not take the other plugin for one that was killed, and forgets a disabled one', async () => {
+    await engine.docker('plugin', 'disable', '--force', 'second');
+    const sockets = () => readdirSync(engine.host.path(control));
+    await eventually(async () => expect(sockets()).toEqual([`${await shortId('rexray')}.sock`]));
+
+    const listenAndDie =
+      'net.createServer().listen(process.argv[1], () => process.kill(process.pid, 9))';
+    await engine.host
+      .run(process.execPath, '-e', listenAndDie, `${control}/0123456789ab.sock`)
+      .catch(() => {});
+    await expect(rexray('volume rm pg')).rejects.toThrow('a managed plugin was killed');
+    await engine.host.sh(`rm ${control}/0123456789ab.sock`);
+
+    await engine.killPlugin();
+    expect(await table('volume')).toMatchObject([{ Name: 'pg' }]);
+  });
+});
