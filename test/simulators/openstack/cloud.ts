@@ -13,6 +13,8 @@ export interface CloudOptions extends Partial<Rules> {
   tls?: boolean;
   /** One for each server. */
   buses?: Server['bus'][];
+  /** No decoy disks: quicker, where a test is not about finding the device. */
+  bare?: boolean;
 }
 
 const today: Rules = {
@@ -32,7 +34,7 @@ const today: Rules = {
 
 /** Keystone, Cinder and Nova, and two servers, each with its metadata service and decoy disks. */
 export async function startCloud(options: CloudOptions = {}) {
-  const { address, tls, buses = ['virtio', 'scsi'], ...rules } = options;
+  const { address, tls, bare, buses = ['virtio', 'scsi'], ...rules } = options;
   const state = new State(makeScratch(), { ...today, ...rules });
   const certificate = tls ? makeCertificate(state.directory, address) : undefined;
   const listen = (handle: (call: Call) => Reply) =>
@@ -59,7 +61,7 @@ export async function startCloud(options: CloudOptions = {}) {
     const server = { id: randomUUID(), name, zone: 'nova', bus, machine, mappings: new Map() };
     state.servers.push(server);
     // Blank and of a volume's size, and the second lies where Nova expects the first volume.
-    for (const device of ['/dev/xvda', '/dev/xvdb']) {
+    for (const device of bare ? [] : ['/dev/xvda', '/dev/xvdb']) {
       decoys.push(new Platter(state.directory, state.rules.smallest * GiB));
       plug(decoys.at(-1)!, server, randomUUID(), device);
     }
