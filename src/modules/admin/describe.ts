@@ -1,5 +1,7 @@
+import { createHash } from 'node:crypto';
 import { defaultModule, type Config } from '../../config/config.js';
 import { isManagedPlugin } from '../../config/host.js';
+import type { Setting } from '../../config/setting.js';
 import { programSettings } from '../../config/settings.js';
 import { Fault, mask, messageOf } from '../../errors.js';
 import { selectDrivers } from '../../storage/select.js';
@@ -34,9 +36,7 @@ export function storageChoiceOf(config: Config): StorageChoice {
       .flatMap((type) => type.place)
       .flatMap((setting) => {
         const text = config.find(setting)?.text;
-        // An endpoint can carry a password.
-        const shown = setting.secret ? mask : text?.replace(/(?<=\/\/)[^/]*@/, '');
-        return text && shown ? [[setting.key, shown] as const] : [];
+        return text ? [[setting.key, withoutSecrets(setting, text)] as const] : [];
       });
     return { drivers: types.map(({ name }) => name), place: Object.fromEntries(place) };
   } catch {
@@ -61,6 +61,12 @@ export function storageOf(host: ModuleHost, name = defaultModuleOf(host)): Stora
   const known = docker.map((module) => module.name).join(', ') || 'none';
   // Not "not-found", which a caller would take to be about its volume.
   throw new Fault('invalid', `this service has no Docker module "${name}". It has: ${known}`);
+}
+
+/** Two values still compare as they did. An endpoint can carry a password too. */
+function withoutSecrets({ secret }: Setting, text: string): string {
+  if (secret) return mask + createHash('sha256').update(text).digest('hex').slice(0, 6);
+  return text.replace(/(?<=\/\/)[^/]*@/, '');
 }
 
 function defaultModuleOf({ config }: ModuleHost): string {

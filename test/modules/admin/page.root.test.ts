@@ -67,6 +67,7 @@ async function open(url: string) {
 describe('the page, in Chromium', () => {
   it('shows volumes with usage bars and holders, snapshots, modules and errors', async () => {
     const { page, rows } = await open(admin.url);
+    // Set it to a file's path to look at the page.
     const picture = process.env.REXRAY_TEST_SCREENSHOT;
     if (picture) await page.screenshot({ path: picture, fullPage: true });
 

@@ -35,11 +35,6 @@ export function needsOf(types: DriverType[], defaultFsType: FsType): Need[] {
     need('mounting', { programs: ['mount', 'umount'], from: 'mount' }),
     ...types.map(({ name, needs }) => need(`the ${name} driver`, needs ?? {})),
   ];
-  if (types.some(({ fileShare }) => fileShare)) {
-    needs.push(
-      need('NFS', { programs: ['mount.nfs'], kernelModules: ['nfs'], from: 'nfs-common' }),
-    );
-  }
   if (types.every(({ fileShare }) => fileShare)) return needs;
   return [
     ...needs,

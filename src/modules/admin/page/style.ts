@@ -22,7 +22,7 @@ h2 { margin: 0; padding: 13px 18px; font-size: 15px; }
 nav { margin-left: auto; display: flex; gap: 16px; }
 a { color: var(--accent); text-decoration: none; }
 a:hover { text-decoration: underline; }
-dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 14px; margin: 22px 0 0; }
+dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(128px, 1fr)); gap: 14px; margin: 22px 0 0; }
 dl div, section { background: var(--card); border: 1px solid var(--line); border-radius: 10px; }
 dl div { padding: 13px 18px; }
 dt { color: var(--dim); font-size: 13px; }
@@ -35,7 +35,7 @@ th { color: var(--dim); font-size: 12px; font-weight: 500; }
 b { font-weight: 600; }
 b, .prose { display: inline-block; max-width: 36em; overflow-wrap: break-word; }
 code { font: 12px ui-monospace, 'DejaVu Sans Mono', monospace; }
-td code + code { margin-left: 4px; }
+td code { margin-right: 4px; }
 time, .figure { white-space: nowrap; font-variant-numeric: tabular-nums; }
 .dim { color: var(--dim); }
 .good { color: var(--good); } .warn { color: var(--warn); } .bad { color: var(--bad); }
@@ -52,5 +52,6 @@ progress.bad { color: var(--bad); }
 ::-webkit-progress-bar { background: var(--line); }
 ::-webkit-progress-value { background: currentColor; }
 ::-moz-progress-bar { background: currentColor; }
+@media (max-width: 900px) { h2, th, td, section p { padding-inline: 10px; } }
 footer { margin-top: 16px; color: var(--dim); font-size: 12px; }
 `;
