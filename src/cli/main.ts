@@ -1,3 +1,4 @@
+import { isManagedPlugin } from '../config/host.js';
 import { hasCode, messageOf } from '../errors.js';
 import { prepareTerminal } from '../service/logging.js';
 import { createProgram } from './program.js';
@@ -6,6 +7,11 @@ import { createProgram } from './program.js';
 process.stdout.on('error', (error) => {
   if (!hasCode(error, 'EPIPE')) process.exitCode = 1;
 });
+
+// The plugin declares hundreds of empty variables, which would be copied for each process it runs.
+if (isManagedPlugin(process.env)) {
+  for (const [name, value] of Object.entries(process.env)) if (!value) delete process.env[name];
+}
 
 const args = process.argv.slice(2);
 try {
