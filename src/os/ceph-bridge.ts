@@ -23,7 +23,8 @@ def pools():
     cluster.wait_for_latest_osdmap()
     return cluster.list_pools()
 
-def tell_monitor(command):
+def blocklist(address, seconds):
+    command = {'prefix': 'osd blocklist', 'blocklistop': 'add', 'addr': address, 'expire': float(seconds)}
     status, _, said = cluster.mon_command(json.dumps(command), b'')
     if status: raise OSError(-status, said)
     status = cluster.wait_for_latest_osdmap()

@@ -109,9 +109,8 @@ export class Cluster {
   }
 
   /** Returns when this client has the cluster's map that says so. */
-  blocklist(addr: string): Promise<void> {
-    const command = { prefix: 'osd blocklist', blocklistop: 'add', addr, expire: blocklistSeconds };
-    return this.call(`blocklist ${addr}`, 'tell_monitor', [command]);
+  blocklist(address: string): Promise<void> {
+    return this.call(`blocklist ${address}`, 'blocklist', [address, blocklistSeconds]);
   }
 
   close(): void {
