@@ -59,6 +59,7 @@ bench: modules packages
 
 generate: modules
 	npx tsx scripts/plugin-config.ts >config.json.new && mv config.json.new config.json
+	npx tsx scripts/generate-docs.ts >docs/settings.md.new && mv docs/settings.md.new docs/settings.md
 
 # The plugin as a directory, built while there is a network, for tests that have none.
 rootfs: modules

@@ -12,7 +12,7 @@ const plainVariables = [
   ...['', '_ETC', '_LIB', '_LOG', '_RUN'].map((directory) => `REXRAY_HOME${directory}`),
 ];
 
-/** A warning for each key and variable that looks meant for us, and that nothing reads. */
+/** A warning for each key and variable that looks meant for us, and is not read as it seems. */
 export function findUnknown(config: Config): string[] {
   const keys = config.layers.flatMap((layer) =>
     layer.keys.flatMap((key) => {
@@ -20,7 +20,23 @@ export function findUnknown(config: Config): string[] {
       return hint === undefined ? [] : `${layer.lookup(key)?.source}: ${key} ${hint}`;
     }),
   );
-  return [...keys, ...unknownVariables(config)];
+  return [...keys, ...unknownVariables(config), ...unexpanded(config)];
+}
+
+/** 0.11 put a variable's value in place of `$NAME` in every setting. */
+function unexpanded(config: Config): string[] {
+  const found = moduleNames(config).flatMap((name) => {
+    const scoped = config.forModule(name);
+    return allSettings.flatMap((setting) =>
+      setting.type.path ? [] : (scoped.find(setting) ?? []),
+    );
+  });
+  const warnings = found
+    .filter(
+      ({ text, inFile }) => !inFile && config.environment[/\$([A-Z]\w+)/.exec(text)?.[1] ?? ''],
+    )
+    .map(({ source }) => `${source}: a variable stays as written here. Only paths expand them`);
+  return [...new Set(warnings)];
 }
 
 /** How settings are written in one kind of source. */

@@ -87,6 +87,13 @@ describe("0.11's settings", () => {
     expect(config.get(programSettings.logLevel)).toBe(level);
   });
 
+  it('warn of a variable that 0.11 would have expanded outside a path', () => {
+    const yaml = 'isilon: {password: $SECRET, group: $UNSET}\nloop.path: $SECRET';
+    expect(findUnknown(configFrom(yaml, { SECRET: 'a' }))).toEqual([
+      expect.stringMatching(/config.yml:1: a variable stays as written/),
+    ]);
+  });
+
   it('take default-csi for default-docker, unless both are declared', () => {
     const csi = 'rexray.modules.default-csi: {type: csi, host: "unix:///a.sock", docker.size: 2}\n';
     const one = configFrom(csi);

@@ -80,6 +80,22 @@ describe('with systemd', () => {
   });
 });
 
+describe('a bare start, as in the unit and the images of 0.11,', () => {
+  it.each([
+    ['as the first process', 'exec "$@"'],
+    ['as a unit', 'INVOCATION_ID=1 "$@"; exit'],
+  ])('stays in the foreground %s', async (_, script) => {
+    const machine = await startMachine();
+    const start = [process.execPath, program, 'start', '-l', 'info'];
+    const apart = ['--pid', '--fork', '--mount-proc', 'sh', '-c', script, 'sh'];
+    const child = machine.command('unshare', [...apart, ...start]);
+    child.catch(() => {});
+    let output = '';
+    child.stdout.on('data', (chunk) => (output += chunk));
+    await expect.poll(() => output, patiently).toContain('module default-docker listens on');
+  });
+});
+
 describe('without systemd', () => {
   it('install registers an init script that starts and stops the service', async () => {
     const machine = await startMachine();

@@ -2,8 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { PluginClient } from '../support/plugin-client.js';
-import { makeScratch, removeScratch } from '../support/scratch.js';
+import { makeScratch, mountsUnder, removeScratch } from '../support/scratch.js';
 import { startService } from '../support/service.js';
+import { Tools } from '../support/tools.js';
 import { patiently, startMachine } from './machine.js';
 
 describe('modules', () => {
@@ -87,6 +88,23 @@ rexray.modules:
     await machine.start({}, '-c', '/run/two.yml', '--dockerSize', '3', '--isilonGroup=');
     await machine.driver('two').create('pg');
     expect((await machine.driver('two').get('pg')).Status.size).toBe(3);
+  });
+});
+
+describe('SIGTERM', () => {
+  it('ends the service though an operation hangs, and leaves volumes mounted', async () => {
+    const home = makeScratch();
+    const tools = new Tools(home);
+    const service = await startService({ DOCKER_SIZE: '64M', PATH: tools.path }, home);
+    onTestFinished(async () => void (await service.stop('SIGKILL'), removeScratch(home)));
+    await service.client.mount('pg');
+
+    tools.forget();
+    tools.before('mkfs.ext4', `while [ -d ${home} ]; do sleep 0.2; done; exit 1`);
+    const hung = service.client.mount('other').catch(() => 'broken');
+    await expect.poll(() => tools.calls('mkfs.ext4'), patiently).not.toEqual([]);
+    expect([await service.stop(), await hung]).toEqual([0, 'broken']);
+    expect(mountsUnder(home)).toEqual([join(home, 'var/lib/rexray/volumes/pg')]);
   });
 });
 

@@ -1,0 +1,57 @@
+// Needs root, and the npm registry.
+import { cpSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { join, relative, resolve } from 'node:path';
+import { execa } from 'execa';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { startMachine } from '../service/machine.js';
+import { makeScratch, sh } from '../support/scratch.js';
+
+const scratch = makeScratch();
+const source = join(scratch, 'source');
+const npm = (cwd: string, ...args: string[]) =>
+  execa('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd });
+
+/** The work tree as a repository of its own, so that nothing built in the checkout can help. */
+beforeAll(async () => {
+  const built = ['.git', '.cache', 'dist', 'node_modules'];
+  cpSync('.', source, { recursive: true, filter: (path) => !built.includes(relative('.', path)) });
+  await sh(
+    'cd "$1"; git init -q; git add -A; git -c user.name=test -c user.email=test commit -qm test',
+    source,
+  );
+});
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+async function expectToServe(rexray: string) {
+  const machine = await startMachine('docker.size: 64M');
+  const driver = machine.driver('rexray');
+  await machine.run(rexray, 'start');
+  await machine.sh('echo kept >"$1/row"', await driver.mount('pg'));
+  await driver.unmount('pg');
+
+  await machine.run(rexray, 'restart');
+  expect(await machine.sh('cat "$1/row"', await driver.mount('pg'))).toBe('kept');
+  expect(await machine.run(rexray, 'volume', 'ls')).toContain('pg');
+  await driver.unmount('pg');
+  await machine.run(rexray, 'stop');
+}
+
+describe('the package serves volumes when it is installed', () => {
+  it('from npm pack', async () => {
+    symlinkSync(resolve('node_modules'), join(source, 'node_modules'));
+    await npm(source, 'pack', '--pack-destination', scratch);
+    rmSync(join(source, 'node_modules'));
+    const tarball = readdirSync(scratch).find((name) => name.endsWith('.tgz'))!;
+
+    const prefix = join(scratch, 'packed');
+    await npm(scratch, 'install', '--global', '--prefix', prefix, join(scratch, tarball));
+    await expectToServe(join(prefix, 'bin/rexray'));
+  });
+
+  // With --global, npm would run the build without installing the tools for it.
+  it('from a git URL', async () => {
+    const prefix = join(scratch, 'cloned');
+    await npm(scratch, 'install', '--prefix', prefix, `git+file://${source}`);
+    await expectToServe(join(prefix, 'node_modules/.bin/rexray'));
+  });
+});
