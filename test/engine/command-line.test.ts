@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { shortPathTo } from '../../src/modules/admin/control-socket.js';
 import { parseTable } from '../support/command-line.js';
 import { PluginClient } from '../support/plugin-client.js';
 import { program } from '../support/service.js';
@@ -17,7 +18,11 @@ const shortId = async (alias: string) => (await engine.pluginId(alias)).slice(0,
 
 beforeAll(async () => {
   engine = await startEngine({ ownNetwork: true });
-  await engine.install({ DOCKER_SIZE: '64M', LOOP_PATH: '/var/lib/first' });
+  await engine.install({
+    DOCKER_SIZE: '64M',
+    LOOP_PATH: '/var/lib/first',
+    'REXRAY_MODULES_DEFAULT-ADMIN_HOST': 'tcp://:7979',
+  });
 });
 afterAll(() => engine.stop());
 
@@ -41,13 +46,22 @@ describe("the host's command line, with a managed plugin", () => {
 
     // As after a crash: a Mount that no container and no Unmount follow.
     const socket = engine.host.path(`/run/docker/plugins/${await engine.pluginId()}/rexray.sock`);
-    await new PluginClient(socket).mount('pg', 'lost');
+    const short = shortPathTo(socket);
+    await new PluginClient(short.path).mount('pg', 'lost').finally(short.release);
     await engine.host.sh('docker ps -q | xargs docker rm --force');
     await expect(rexray('doctor')).rejects.toThrow(
       /no container has it mounted.*volume release pg/s,
     );
     await rexray('volume release pg');
     expect(await engine.host.loops()).toEqual([]);
+  });
+
+  it('needs the token from off loopback, and sends it there only when told to', async () => {
+    await engine.host.sh('ip address add 10.0.0.1/32 dev lo');
+    const line = 'volume ls --host tcp://10.0.0.1:7979';
+    await expect(rexray(line)).rejects.toThrow('a request from another host needs the token');
+    const token = '--rexrayAdminTokenFile /var/lib/rexray/admin.token';
+    expect(await table(`${line} ${token}`)).toMatchObject([{ Name: 'pg' }]);
   });
 
   it('makes the operator choose between two plugins', async () => {
