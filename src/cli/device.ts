@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { Fault } from '../errors.js';
@@ -83,13 +83,13 @@ async function mountDevice({
   mountoptions,
   mountlabel,
 }: Flags): Promise<void> {
-  const target = realpathSync(mountpoint);
+  const target = realPath(mountpoint);
   const options = [mountoptions, mountlabel && `context="${mountlabel}"`].flatMap(
     (each) => each || [],
   );
   if (/^[^/]+:\//.test(devicename)) return mountExport(devicename, target, options);
 
-  const device = identifyDevice(realpathSync(devicename));
+  const device = identifyDevice(realPath(devicename));
   const content = await probe(device);
   if (content.kind !== 'filesystem') {
     throw new Fault('invalid', `${devicename} holds ${describe(content)}, not ext4, xfs or btrfs`);
@@ -100,7 +100,7 @@ async function mountDevice({
 
 async function unmountDevice({ mountpoint }: Flags): Promise<void> {
   // Following links could hang on a dead export, so the path is first tried as it is.
-  const mounted = mountAt(resolve(mountpoint)) ?? mountAt(realpathSync(mountpoint));
+  const mounted = mountAt(resolve(mountpoint)) ?? mountAt(realPath(mountpoint));
   if (mounted) await unmount(mounted.mountPoint);
   else note(`nothing is mounted at ${mountpoint}`);
 }
@@ -129,6 +129,11 @@ async function formatDevice({ devicename, fstype, overwritefs }: Flags): Promise
   }
   checkFits(type, deviceBytes(device));
   await filesystems[type].format(device.path, {});
+}
+
+function realPath(path: string): string {
+  if (existsSync(path)) return realpathSync(path);
+  throw new Fault('not-found', `${path} does not exist`);
 }
 
 function describe(content: Content): string {
