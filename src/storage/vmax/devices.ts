@@ -65,17 +65,16 @@ export class Devices {
     await this.smis.finish(`delete the device ${id}`, job);
   }
 
-  /** False if it was in the group already. */
-  mask(id: string, group: string): Promise<boolean> {
+  mask(id: string, group: string): Promise<void> {
     return this.regroup('AddMembers', id, group, 'already exists in specified group');
   }
 
-  /** False if it was not in the group. */
-  unmask(id: string, group: string): Promise<boolean> {
+  unmask(id: string, group: string): Promise<void> {
     return this.regroup('RemoveMembers', id, group, 'The specified device was not found');
   }
 
-  private async regroup(method: string, id: string, group: string, moot: string): Promise<boolean> {
+  /** `moot` is how the job fails when the group is as wanted already. */
+  private async regroup(method: string, id: string, group: string, moot: string): Promise<void> {
     const { smis } = this;
     const change = async (): Promise<void> => {
       const job = await smis.start('ControllerConfigurationService', method, {
@@ -91,10 +90,8 @@ export class Devices {
     };
     try {
       await this.inTurn(() => retry(change, { retries: 2 }));
-      return true;
     } catch (error) {
-      if (messageOf(error).includes(moot)) return false;
-      throw error;
+      if (!messageOf(error).includes(moot)) throw error;
     }
   }
 

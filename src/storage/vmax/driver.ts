@@ -1,14 +1,13 @@
 import type { Config } from '../../config/config.js';
 import { nameOf } from '../../config/setting.js';
-import { Fault, isFault } from '../../errors.js';
+import { Fault } from '../../errors.js';
 import { Disks } from '../../os/disks.js';
-import { poll } from '../../wait.js';
 import type { Instance, MountSource, StorageDriver, Volume, VolumeSpec } from '../driver.js';
 import { isAttachedHere } from '../shared/faults.js';
-import { NotAccepted } from '../shared/http.js';
-import { findAmongNamesakes, settleNamesakes } from '../shared/namesakes.js';
+import { findAmongNamesakes } from '../shared/namesakes.js';
 import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { Smis } from './api.js';
+import { Creations } from './creations.js';
 import { Devices, type Device } from './devices.js';
 import { findDisk, isDiskOf } from './host.js';
 import { Mappings } from './mappings.js';
@@ -28,6 +27,7 @@ const longestName = 64;
 export class VmaxDriver implements StorageDriver<VmaxVolume> {
   private readonly smis: Smis;
   private readonly devices: Devices;
+  private readonly creations: Creations;
   private readonly vsphere: Vsphere;
   private readonly mappings: Mappings;
   private readonly disks: Disks;
@@ -40,6 +40,7 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
     this.disks = new Disks(config);
     this.smis = new Smis(config);
     this.devices = new Devices(this.smis);
+    this.creations = new Creations(this.devices, this.smis.jobTimeoutMs);
     this.vsphere = new Vsphere(config);
     this.mappings = new Mappings(this.vsphere, this.disks);
   }
@@ -71,25 +72,7 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
     // What would make the volume useless fails before there is a device.
     this.config.require(settings.storageGroup);
     await this.instance();
-
-    let job: string | undefined;
-    try {
-      job = await this.devices.startCreating(fullName, bytes);
-    } catch (error) {
-      if (!isFault(error, 'unavailable') || error instanceof NotAccepted) throw error;
-      // The job may be running, and asking again would make a second device.
-      const made = await this.awaitVolume(() => this.find(name));
-      if (made) return made;
-      throw error;
-    }
-    const id = await this.devices.finishCreating(fullName, job);
-    const look = (): Promise<VmaxVolume[]> => this.look(name);
-    const own = await this.awaitVolume(async () =>
-      id ? (await look()).find((volume) => volume.id === id) : this.find(name),
-    );
-    if (!own) throw new Fault('timeout', `the array made ${fullName}, but does not list it`);
-    // The array refuses to delete a device that someone has masked meanwhile.
-    return id ? settleNamesakes(own, { look, remove: () => this.devices.delete(id) }) : own;
+    return this.creations.make(fullName, bytes, () => this.look(name));
   }
 
   /** The storage group holds datastores and other machines' disks too. Those are never unmasked. */
@@ -147,8 +130,8 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
   async grow(volume: VmaxVolume, bytes: number): Promise<void> {
     if (bytes > volume.bytes) await this.devices.grow(volume.id, bytes);
     await this.mappings.rescan();
-    if (isAttachedHere(volume))
-      await this.disks.refreshSize(await findDisk(this.disks, volume.wwn));
+    if (!isAttachedHere(volume)) return;
+    await this.disks.refreshSize(await findDisk(this.disks, volume.wwn));
   }
 
   async close(): Promise<void> {
@@ -158,8 +141,9 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
   private async map(volume: VmaxVolume): Promise<void> {
     const { mappings } = this;
     const group = this.config.require(settings.storageGroup);
-    // A host may still list a LUN that it lost when that was last unmasked.
-    if (await this.devices.mask(volume.id, group)) await mappings.rescan();
+    await this.devices.mask(volume.id, group);
+    // Even if the host lists the WWN: that may be of a deleted device whose ID this one took.
+    await mappings.rescan();
     const lun = await mappings.findFree(volume.wwn);
     if (lun) return mappings.add(volume.wwn, lun);
     throw new Fault(
@@ -168,12 +152,6 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
         `${nameOf(settings.storageGroup)} is masked to this machine's host, and that the LUN ` +
         'is no datastore',
     );
-  }
-
-  private awaitVolume(
-    look: () => Promise<VmaxVolume | undefined>,
-  ): Promise<VmaxVolume | undefined> {
-    return poll(look, { timeoutMs: this.smis.jobTimeoutMs });
   }
 
   private async look(name: string): Promise<VmaxVolume[]> {

@@ -60,7 +60,7 @@ def check_value(element, kind, where):
         if not element.get("type"):
             objections.append(where + " names no type of object")
     elif issubclass(actual, types.Enum):
-        if element.text not in actual.values:
+        if not isinstance(getattr(actual, element.text, None), actual):
             objections.append("%s cannot be %s" % (where, element.text))
     elif issubclass(actual, int):
         if not re.fullmatch("true|false" if actual is bool else r"-?\d+", element.text or ""):
@@ -97,4 +97,4 @@ for exchange in json.load(sys.stdin):
         results = [] if is_void else [field("returnval", method.result, method.resultFlags)]
         check_sequence(response, results, name + "Response")
 
-json.dump(objections, sys.stdout)
+json.dump(list(dict.fromkeys(objections)), sys.stdout)

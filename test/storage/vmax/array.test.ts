@@ -55,13 +55,17 @@ describe("a VMAX's devices as volumes", () => {
     expect([(await creating).id]).toEqual(array.named('rexray_pg').map(({ id }) => id));
   });
 
-  it('names a job that does not end in time', async () => {
-    const { hostWith, provider } = await rigFor(startVmax());
-    provider.pace = gate().passed;
+  it('names a job that does not end in time, and joins it when asked again', async () => {
+    const { array, hostWith, provider, servers } = await rigFor(startVmax());
+    const job = gate();
+    provider.pace = job.passed;
     const { driver } = await hostWith({ VMAX_JOBTIMEOUT: '100ms' });
-    await expect(driver.create(specOf('pg'))).rejects.toThrow(
-      /make the device rexray_pg, in job \d+/,
-    );
+    const create = () => driver.create(specOf('pg'));
+    await expect(create()).rejects.toThrow(/make the device rexray_pg, in job \d+/);
+    await expect(create()).rejects.toMatchObject({ kind: 'timeout' });
+    job.open();
+    expect([(await create()).id]).toEqual(array.named('rexray_pg').map(({ id }) => id));
+    expect(servers[0].calls.filter(isAction)).toHaveLength(1);
   });
 
   it('tells why a job failed', async () => {

@@ -132,14 +132,17 @@ describe('a raw device mapping', () => {
     await expect(attach('more')).rejects.toThrow(/four SCSI controllers of node-a are full/);
   });
 
-  it('rescans a host that still lists a LUN from before it was unmasked', async () => {
-    const { a, array, inventory, lun, volume } = await start();
+  it('reaches a new device whose WWN the host still lists for a deleted one', async () => {
+    const { a, array, inventory, machines, lun } = await start();
     array.mask(lun, group);
     inventory.hosts[0].rescan();
     array.unmask(lun, group);
-    const before = inventory.hosts[0].rescans;
-    await a.driver.attach(volume);
-    expect(inventory.hosts[0].rescans).toBe(before + 1);
+    array.delete(lun);
+    const successor = array.create('rexray_next');
+    expect(successor.wwn).toBe(lun.wwn);
+    array.mask(successor, group);
+    await a.volumes.attach('next');
+    expect(machines[0].disks.at(-1)!.lun).toBe(successor);
   });
 
   it('makes the host and the guest read the size of a grown LUN', async () => {
