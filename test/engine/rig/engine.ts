@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Settings } from '../../support/host.js';
 import { eventually } from './eventually.js';
 import { publishPlugin } from './registry.js';
-import { startSandbox, type SandboxOptions } from './sandbox.js';
+import { startSandbox, type Sandbox, type SandboxOptions } from './sandbox.js';
 
 /** The test image. Its /seed has content, for copy-up. */
 export const image = 'busybox';
@@ -17,8 +17,12 @@ echo 'from the image' >seed/greeting
 tar -c . | docker import - ${image}`;
 
 /** A real Docker engine on a host of its own, with a test image and no plugin yet. */
-export async function startEngine(options: SandboxOptions = {}) {
+export async function startEngine(
+  options: SandboxOptions = {},
+  connect?: (host: Sandbox) => Promise<unknown>,
+) {
   const host = await startSandbox(options);
+  await connect?.(host);
   const docker = (...args: string[]) => host.run('docker', ...args);
   const log = () => readFileSync(join(host.directory, 'log/docker.log'), 'utf8');
   const pluginId = (alias = 'rexray') => docker('plugin', 'inspect', '-f', '{{.ID}}', alias);
