@@ -117,12 +117,14 @@ async function keepOwnMount({ mountPoints }: Context, name: string, disk: Disk):
 async function exchangeLabelFile(
   context: Context,
   located: Located,
-  isNew: boolean,
+  isFirstMount: boolean,
   relabel?: Labels,
 ): Promise<void> {
   const mountPoint = context.mountPoints.of(located.volume.name);
   const stored = await readLabelFile(mountPoint);
   const own = labelsOf(context, located);
+  // Of two hosts that create a name at once, the second finds the first one's file.
+  const isNew = isFirstMount && (!stored || own['state'] === 'copied');
   // A copy takes over its source's layout, and nothing else.
   const { rootPath, mode, mountOptions } = stored ?? {};
   const inherited = Object.entries({ rootPath, mode, mountOptions }).filter(([, value]) => value);
