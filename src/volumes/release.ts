@@ -12,6 +12,7 @@ import { abandonMount, unmount, unmountExport } from '../os/mount.js';
 import { isAttachedHere } from '../storage/shared/faults.js';
 import type { Located } from './backends.js';
 import type { Context } from './context.js';
+import { dropHostCopies } from './host-copies.js';
 import type { Hold, Use } from './uses.js';
 
 /**
@@ -90,11 +91,13 @@ export function stillHeld(name: string, holds: Hold[]): Fault {
   );
 }
 
-async function unmountHere({ mountPoints }: Context, name: string, device?: Device): Promise<void> {
+async function unmountHere(context: Context, name: string, device?: Device): Promise<void> {
+  const { config, mountPoints } = context;
   const mounted = mountPoints.mountOf(name);
   if (mounted?.fsType.startsWith('nfs')) await unmountExport(mounted.mountPoint);
   else if (mounted && device && !(await isAlive(device))) await abandonMount(mounted.mountPoint);
   else if (mounted) await unmount(mounted.mountPoint);
+  await dropHostCopies(config, mountPoints.of(name));
   mountPoints.remove(name);
 }
 
