@@ -19,12 +19,17 @@ need() {
   echo "$@" | scripts/install-packages.sh /dev/stdin
 }
 
-has_engine() { docker version >/dev/null 2>&1; }
+links_to_private_engine() { [ "$(readlink /run/docker.sock)" = $private_engine/docker.sock ]; }
 
 # An engine that is there but out of reach must not get a second one beside it.
 has_no_engine() {
-  has_engine && return 1
-  if [ -n "${DOCKER_HOST:-}${DOCKER_CONTEXT:-}" ] || { [ -S /run/docker.sock ] && [ ! -L /run/docker.sock ]; }; then
-    docker version >/dev/null || fail "Start that engine, or run this as a user who may reach it"
+  docker version >/dev/null 2>&1 && return 1
+  context=$(docker context inspect --format '{{.Name}}' 2>/dev/null) || context=default
+  if [ -z "${DOCKER_HOST:-}" ] && [ "$context" = default ] && {
+    [ ! -S /run/docker.sock ] || links_to_private_engine
+  }; then
+    return 0
   fi
+  docker version >/dev/null
+  fail "Start that engine, or run this as a user who may reach it"
 }

@@ -5,7 +5,7 @@ set -eu
 
 if scripts/private-engine.sh runs $private_engine; then
   scripts/private-engine.sh stop $private_engine
-  if [ "$(readlink /run/docker.sock)" = $private_engine/docker.sock ]; then rm /run/docker.sock; fi
+  if links_to_private_engine; then rm /run/docker.sock; fi
   say "Stopped the private engine and its containers. The volumes' data is kept."
 elif ! has_no_engine && docker plugin inspect rexray >/dev/null 2>&1; then
   users=$(docker volume ls --quiet --filter driver=rexray:latest | while read -r volume; do

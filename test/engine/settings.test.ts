@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { program } from '../support/service.js';
 import { startEngine, type Engine } from './rig/engine.js';
 import { eventually } from './rig/eventually.js';
+import { expectReleased } from './rig/writer.js';
 
 let engine: Engine;
 
@@ -55,7 +56,14 @@ rexray:
 describe('the managed plugin', () => {
   beforeAll(async () => {
     engine.host.write('/etc/rexray/config.yml', 'docker:\n  size: 2\n  fsType: xfs\n');
+    await engine.startContainer('one');
     await engine.install({ DOCKER_SIZE: '3', 'REXRAY_MODULES_DEFAULT-DOCKER_DOCKER_SIZE': '4' });
+  });
+
+  it('does not keep busy a volume of the host service that was mounted when it started', async () => {
+    expect(await engine.host.loops()).toHaveLength(1);
+    await engine.removeContainers();
+    await expectReleased(engine);
   });
 
   it('serves although the host service has the admin port, and says so', async () => {
