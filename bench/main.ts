@@ -27,6 +27,7 @@ const forAnyPlugin: Record<string, () => Promise<Row[]>> = {
 const forOurs: typeof forAnyPlugin = {
   freeze: async () => (await import('./disk.js')).measureFreeze(),
   engine: async () => (await import('./engine.js')).measureEngine(),
+  failover: async () => (await import('./failover.js')).measureFailover(),
   requests: async () => (await import('./requests.js')).measureRequests(),
   start: async () => (await import('./start.js')).measureStart(),
   memory: async () => (await import('./memory.js')).measureMemory(Number(values.cycles)),

@@ -45,5 +45,5 @@ export async function startNetwork() {
   }
 
   /** Guests reach the test's servers at `address`. */
-  return { address, subnet, addPort, stop };
+  return { address, subnet, bridge, addPort, stop };
 }
