@@ -52,14 +52,9 @@ export async function mountExport(
   target: string,
   options: readonly string[],
 ): Promise<void> {
-  const attempt = (): Promise<unknown> =>
-    run(
-      'mount',
-      [...plainly, '-t', 'nfs', '-o', ['retry=0', ...options].join(','), '--', source, target],
-      {
-        timeoutMs: 20_000,
-      },
-    );
+  const args = [source, target, '-n', '-o', ['retry=0', ...options].join(',')];
+  // Under mount(8), the helper would outlive the deadline and could still mount much later.
+  const attempt = (): Promise<unknown> => run('mount.nfs', args, { timeoutMs: 20_000 });
   const admitted = (): Promise<unknown> =>
     attempt().catch((error: unknown) => {
       if (error instanceof CommandFault && /access denied|No such file/.test(error.message))

@@ -30,7 +30,8 @@ export class MountPoints {
   }
 
   make(name: string): string {
-    mkdirSync(this.of(name), { recursive: true, mode: 0o755 });
+    // It would stat an existing mount, and a dead NFS server never answers that.
+    if (!this.mountOf(name)) mkdirSync(this.of(name), { recursive: true, mode: 0o755 });
     return this.of(name);
   }
 
