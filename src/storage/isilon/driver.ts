@@ -7,7 +7,7 @@ import type {
   StorageDriver,
   VolumeSpec,
 } from '../driver.js';
-import { isAttachedHere } from '../shared/faults.js';
+import { isAttachedHere, refuseIfHeldElsewhere } from '../shared/faults.js';
 import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { OneFs } from './api.js';
 import { Catalog, type IsilonVolume } from './catalog.js';
@@ -69,6 +69,9 @@ export class IsilonDriver implements StorageDriver<IsilonVolume, IsilonSnapshot>
 
   async remove({ name, path }: IsilonVolume): Promise<void> {
     const { base, exports, quotas } = this.catalog;
+    // The cluster deletes a directory whoever has it mounted, so this is the last check.
+    const now = await this.find(name);
+    if (now) refuseIfHeldElsewhere(now, 'Stop its container there first');
     await exports.deleteAt(path);
     await quotas?.remove(path);
     await base.delete(name);

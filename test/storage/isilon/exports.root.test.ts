@@ -24,7 +24,7 @@ describe("isilon's exports", () => {
     await expect(b.attach('pg')).rejects.toThrow(`attached to ${here}`);
     await expect(b.remove('pg')).rejects.toThrow(`attached to ${here}`);
     expect(clients()).toEqual([[here]]);
-    await b.attach('pg', true);
+    await b.attach('pg', { force: true });
     await a.unmount('pg', 'x');
     expect(clients()).toEqual([[there]]);
     await b.detach('pg');
@@ -46,6 +46,13 @@ describe("isilon's exports", () => {
     const winners = addresses.filter((_, at) => results[at].status === 'fulfilled');
     expect(winners).toHaveLength(1);
     expect(clients()).toEqual([winners]);
+  });
+
+  it('keep a volume from a removal that began before the attach', async () => {
+    const { b, drivers } = await withVolume();
+    const unattached = (await drivers[0].find('pg'))!;
+    await b.attach('pg');
+    await expect(drivers[0].remove(unattached)).rejects.toThrow(`attached to ${there}`);
   });
 
   it('are made once when the answer is lost', async () => {
@@ -96,11 +103,11 @@ describe("isilon's exports", () => {
   it("keep a backup server's reading, and are left alone where they span other paths", async () => {
     const { a, platform } = await withVolume();
     platform.addExport({ paths, clients: [there], read_only_clients: ['backup'] });
-    await a.attach('pg', true);
+    await a.attach('pg', { force: true });
     await a.detach('pg');
     expect(platform.exports).toMatchObject([{ clients: [], read_only_clients: ['backup'] }]);
     platform.addExport({ paths: [...paths, '/ifs/volumes'], clients: [there] });
-    await expect(a.attach('pg', true)).rejects.toThrow(/has other paths/);
+    await expect(a.attach('pg', { force: true })).rejects.toThrow(/has other paths/);
   });
 
   it("map users to root for REX-Ray's volumes, not for ours, and else as set", async () => {
