@@ -1,0 +1,88 @@
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { capacity } from '../../conformance/rig.js';
+import { randomFrom, seed, soak } from '../../faults/random.js';
+import type { TestHost } from '../../support/host.js';
+import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
+import { Guest } from '../guest/guest.js';
+import { countLines, startJournal } from '../guest/journal.js';
+
+const GiB = 2 ** 30;
+const home = '/mnt/disk';
+const scratch = makeScratch();
+let guest: Guest;
+let host: TestHost;
+
+/** Everything of the host's lies on the guest's one disk, and so is there after a boot. */
+async function startHost() {
+  await guest.sh('mkdir -p "$1"; mount /dev/vda "$1"', home);
+  host = await guest.startHost({}, home);
+}
+
+beforeAll(async () => {
+  const disk = join(scratch, 'disk');
+  await sh('truncate -s 4G "$1"; mkfs.ext4 -q -E assume_storage_prezeroed=1 "$1"', disk);
+  guest = await Guest.start({
+    devices: ['-drive', `file=${disk},format=raw,if=virtio`],
+    modules: ['virtio_blk', 'ext4', 'loop'],
+  });
+  await startHost();
+});
+
+afterAll(async () => {
+  await guest?.stop();
+  removeScratch(scratch);
+});
+
+it('grows a mounted ext4 under a writer', async () => {
+  const { volumes } = host;
+  await volumes.create('growing', { size: '64M', fsType: 'ext4' });
+  const path = await volumes.mount('growing', 'x');
+  const journal = await startJournal(guest, `${path}/journal`);
+  await journal.advance(10);
+
+  expect(await volumes.resize('growing', GiB)).toEqual({ bytes: GiB, pending: undefined });
+  expect(await capacity(host, path)).toBeGreaterThan(0.9 * GiB);
+  await host.sh('fallocate -l 500M "$1/large"', path);
+  await journal.advance(10);
+  expect(await journal.stop()).toBeUndefined();
+  expect(await countLines(guest, `${path}/journal`)).toBe(await journal.synced());
+
+  await volumes.unmount('growing', 'x');
+  await host.sh('e2fsck -fn "$1/var/lib/rexray/loop/growing.img"', home);
+});
+
+const rounds = Array.from({ length: soak ? 25 : 1 }, (_, round) => round);
+const random = randomFrom(seed);
+const filesystems = ['ext4', 'xfs'];
+/** The lines of each journal that were synced when the power went. */
+const promised = new Map<string, number>();
+
+it.each(rounds)(`keeps what was synced through power loss %i, with seed ${seed}`, async (round) => {
+  const journals = [];
+  for (const fsType of filesystems) {
+    await host.volumes.create(fsType, { size: '1', fsType });
+    const file = `${await host.volumes.mount(fsType, 'before')}/journal-${round}`;
+    journals.push({ file, journal: await startJournal(guest, file) });
+  }
+  for (const { journal } of journals) await journal.advance(1 + random(40));
+  // The writers go on until the plug is pulled.
+  for (const { file, journal } of journals) promised.set(file, await journal.synced());
+  await guest.kill();
+
+  await guest.boot();
+  await startHost();
+  for (const name of filesystems) {
+    expect(await host.volumes.get(name)).toMatchObject({ holders: [], attachments: [] });
+    await host.volumes.mount(name, 'after');
+  }
+  expect(guest.console()).toMatch(/"ext4\\" was not unmounted cleanly; checking it/);
+  for (const [file, lines] of promised) {
+    expect(await countLines(guest, file), file).toBeGreaterThanOrEqual(lines);
+  }
+
+  // One Unmount is enough, since the hold from before the boot is gone.
+  for (const name of filesystems) await host.volumes.unmount(name, 'after');
+  expect(await host.sh('losetup --all')).toBe('');
+  await host.sh('cd "$1/var/lib/rexray/loop"; e2fsck -fn ext4.img; xfs_repair -nf xfs.img', home);
+});
