@@ -8,7 +8,7 @@ import { findAmongNamesakes, settleNamesakes } from '../shared/namesakes.js';
 import type { Cloud } from './api.js';
 import type { Collection, Resource } from './collection.js';
 import { toMetadata, type Dialect } from './dialect.js';
-import { beingMade, isIn, type Volumes } from './volumes.js';
+import { beingMade, type Volumes } from './volumes.js';
 
 export interface Parts {
   cloud: Cloud;
@@ -27,26 +27,20 @@ export async function createVolume(
 ): Promise<Volume> {
   const { cloud, volumes } = parts;
   const look = (): Promise<Volume[]> => volumes.namesakes(spec.name);
-  let chosen = await findAmongNamesakes(look);
+  const earlier = await findAmongNamesakes(look);
+  if (earlier) return join(parts, earlier);
 
-  if (!chosen) {
-    const order = (): Promise<Resource> => orderVolume(parts, spec, origin);
-    const { id } = await (atRest ? capture(cloud, volumes.collection, atRest, order) : order());
-    const orderedAt = performance.now();
-    const own = await volumes.leave(id, beingMade, 'createTimeout');
-    if (own.status === 'error')
-      throw await discard(volumes.collection, id, `volume "${spec.name}"`);
-    // Where times are kept in whole seconds, a rival can still come that ranks as the older.
-    const isCoarse = !/\.\d*[1-9]/.test(own.createdAt ?? '');
-    const lagMs = isCoarse ? Math.max(0, orderedAt + 1000 - performance.now()) : 0;
-    chosen = await settleNamesakes(own, { look, lagMs, remove: () => withdraw(volumes, id) });
-  }
-  if (!isIn(chosen, beingMade)) return chosen;
+  const order = (): Promise<Resource> => orderVolume(parts, spec, origin);
+  const { id } = await (atRest ? capture(cloud, volumes.collection, atRest, order) : order());
+  const orderedAt = performance.now();
+  const own = await volumes.leave(id, beingMade, 'createTimeout');
+  if (own.status === 'error') throw await discard(volumes.collection, id, `volume "${spec.name}"`);
 
-  const joined = await unlessMissing(volumes.leave(chosen.id, beingMade, 'createTimeout'));
-  const settled = joined?.status === 'error' ? undefined : await volumes.find(spec.name);
-  if (settled) return settled;
-  throw new Fault('unavailable', `an earlier Create of "${spec.name}" has failed. Create it again`);
+  // Where times are kept in whole seconds, a rival can still come that ranks as the older.
+  const isCoarse = !/\.\d*[1-9]/.test(own.createdAt ?? '');
+  const lagMs = isCoarse ? Math.max(0, orderedAt + 1000 - performance.now()) : 0;
+  const chosen = await settleNamesakes(own, { look, lagMs, remove: () => withdraw(volumes, id) });
+  return chosen.id === id ? chosen : join(parts, chosen);
 }
 
 /**
@@ -94,6 +88,22 @@ export async function discard(
     `the cloud could not make ${what}: ${id} went into state error. It may lack room of that type ` +
       'in that zone; its operator can see the cause',
   );
+}
+
+/** Waits for the volume of another Create, this host's or another's. */
+async function join({ volumes, dialect }: Parts, { id, name }: Volume): Promise<Volume> {
+  const volume = await unlessMissing(volumes.leave(id, beingMade, 'createTimeout'));
+  const ready = volume?.status === 'error' ? undefined : await volumes.find(name);
+  if (!ready)
+    throw new Fault('unavailable', `an earlier Create of "${name}" has failed. Create it again`);
+  // Without labels to say otherwise, the caller would take it for empty and might format it.
+  if (!dialect.hasLabels && (await volumes.isCopy(ready.id))) {
+    throw new Fault(
+      'in-use',
+      `an earlier Create has just made "${name}" as a copy. It can be used now`,
+    );
+  }
+  return ready;
 }
 
 async function orderVolume(

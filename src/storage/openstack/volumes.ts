@@ -11,6 +11,8 @@ interface CinderVolume extends Resource {
   volume_type?: string | null;
   availability_zone?: string | null;
   encrypted?: boolean;
+  snapshot_id?: string | null;
+  source_volid?: string | null;
   attachments?: { server_id?: string | null; host_name?: string | null; device?: string | null }[];
 }
 
@@ -53,6 +55,11 @@ export class Volumes {
 
   async get(id: string): Promise<Volume> {
     return this.describe(await this.collection.get(id));
+  }
+
+  async isCopy(id: string): Promise<boolean> {
+    const { snapshot_id, source_volid } = await this.collection.get(id);
+    return Boolean(snapshot_id ?? source_volid);
   }
 
   async leave(id: string, states: string[], limit: TimeoutKey): Promise<Volume> {

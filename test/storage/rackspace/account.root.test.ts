@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { read } from '../../conformance/rig.js';
 import { account } from '../../simulators/openstack/keystone.js';
-import { addOldVolume, posts, rigOf } from '../openstack/rig.js';
+import { addOldVolume, eventually, posts, rigOf } from '../openstack/rig.js';
 import { startAccount } from './backend.js';
 
 it("mounts REX-Ray's volume with its settings, and goes on after the token has expired", async () => {
@@ -46,6 +46,18 @@ it('raises a small size to 75 GiB, and refuses a zone, which the service would i
   await volumes.create('db', { size: '16', volumeType: 'SSD' });
   expect(state.named('db')).toMatchObject([{ size: 75, type: 'SSD' }]);
   await expect(volumes.create('b', { availabilityZone: 'x' })).rejects.toThrow(/availabilityZone/);
+});
+
+it('does not format a copy that another Create of the name was still making', async () => {
+  const { host, state, api } = await rigOf(startAccount());
+  const copy = state.addVolume('db', { status: 'creating', sourceId: state.addVolume('raw').id });
+  state.platterOf(copy).fillWithNoise();
+  const { volumes } = await host();
+  const creating = expect(volumes.create('db')).rejects.toThrow(/just made "db" as a copy/);
+  await eventually(() => api.volume.calls.length).toBeGreaterThan(2);
+  copy.status = 'available';
+  await creating;
+  await expect(volumes.mount('db', 'x')).rejects.toThrow(/left as it is/);
 });
 
 it('finds a volume past the first page, and reads states in upper case', async () => {
