@@ -1,6 +1,6 @@
 /**
  * A Python program that lends Ceph's own bindings, which come with ceph-common, to `ceph.ts`. It
- * takes one JSON call per line and answers each from a thread of its own. It decides nothing.
+ * takes one JSON call per line and answers each from a thread of its own.
  */
 export const bridge = `
 import errno, json, os, sys, threading
@@ -49,21 +49,30 @@ def clone(pool, name, snapshot, to_pool, to_name, features):
         rbd.RBD().clone(io, name, snapshot, to, to_name, features)
 
 def describe(pool, name):
-    with open_pool(pool) as io, rbd.Image(io, name, read_only=True) as image:
-        if image.old_format(): raise OSError(errno.EOPNOTSUPP, 'the image has format 1')
-        time = lambda moment: moment.isoformat() + 'Z'
-        return {
-            'pool': pool, 'name': name, 'id': image.id(), 'bytes': image.size(),
-            'features': image.features(), 'createdAt': time(image.create_timestamp()),
-            'isClone': has_parent(image),
-            'metadata': dict(image.metadata_list()),
-            'locks': [dict(zip(('client', 'cookie', 'address'), locker))
-                      for locker in dict(image.list_lockers()).get('lockers', [])],
-            'watchers': [{'clientId': w['id'], 'address': w['addr']} for w in image.watchers_list()],
-            'snapshots': [{'id': s['id'], 'name': s['name'], 'bytes': s['size'],
-                           'createdAt': time(image.get_snap_timestamp(s['id']))}
-                          for s in image.list_snaps() if s['namespace'] == rbd.RBD_SNAP_NAMESPACE_TYPE_USER],
-        }
+    with open_pool(pool) as io:
+        try:
+            with rbd.Image(io, name, read_only=True) as image:
+                return {'pool': pool, 'name': name, **facts_of(image)}
+        except rbd.ImageNotFound:
+            # librbd says so of a missing header or parent too. Only this shows a free name.
+            io.stat('rbd_id.' + name)
+            raise OSError(errno.EIO, 'the image exists, but a part of it is missing')
+
+def facts_of(image):
+    if image.old_format(): raise OSError(errno.EOPNOTSUPP, 'the image has format 1')
+    time = lambda moment: moment.isoformat() + 'Z'
+    return {
+        'id': image.id(), 'bytes': image.size(), 'features': image.features(),
+        'createdAt': time(image.create_timestamp()), 'isClone': has_parent(image),
+        'metadata': dict(image.metadata_list()),
+        'locks': [dict(zip(('client', 'cookie', 'address'), locker))
+                  for locker in dict(image.list_lockers()).get('lockers', [])],
+        'watchers': [{'clientId': w['id'], 'address': w['addr']} for w in image.watchers_list()],
+        'snapshots': [{'id': s['id'], 'name': s['name'], 'bytes': s['size'],
+                       'createdAt': time(image.get_snap_timestamp(s['id']))}
+                      for s in image.list_snaps()
+                      if s['namespace'] == rbd.RBD_SNAP_NAMESPACE_TYPE_USER],
+    }
 
 def has_parent(image):
     try:

@@ -87,7 +87,7 @@ export class Cluster {
   }
 
   describe({ pool, name }: ImageName): Promise<Image | undefined> {
-    // Ceph would read another image's name, or a snapshot's, out of these.
+    // The rbd command, which maps the image, would read a pool or a snapshot out of these.
     if (/[/@\0]/.test(name)) return Promise.resolve(undefined);
     return unlessMissing(this.call<Image>(`open ${pool}/${name}`, 'describe', [pool, name]));
   }

@@ -57,11 +57,11 @@ export class Pools {
     return (await Promise.all(lists)).flat();
   }
 
-  /** Leaves out those that have gone meanwhile, and those of Ceph's first format. */
+  /** Leaves out those that have gone meanwhile, are damaged, or have Ceph's first format. */
   async describeAll(names: ImageName[]): Promise<Image[]> {
     const images = await pLimit(8).map(names, (name) =>
       this.cluster.describe(name).catch((error: unknown) => {
-        if (isFault(error, 'unsupported')) return undefined;
+        if (isFault(error, 'unsupported') || isRefusal(error, 'EIO')) return undefined;
         throw error;
       }),
     );

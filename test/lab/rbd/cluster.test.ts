@@ -66,6 +66,14 @@ describe('names', () => {
     await expect(host.driver.find('shop.v2_data')).rejects.toThrow(/could be the image/);
   });
 
+  it('never takes a damaged image for a missing one, and lists the others', async () => {
+    await ceph.admin('rbd create --size 1G shop/damaged');
+    const { id } = JSON.parse(await ceph.admin('rbd info --format json shop/damaged'));
+    await ceph.admin('rados --pool shop rm "rbd_header.$1"', id);
+    await expect(host.driver.find('shop.damaged')).rejects.toThrow(/a part of it is missing/);
+    expect(await host.driver.list()).toContainEqual(expect.objectContaining({ name: 'old' }));
+  });
+
   it('lists 1,000 volumes', async () => {
     await ceph.admin(`/usr/bin/python3 -c '
 import rados, rbd

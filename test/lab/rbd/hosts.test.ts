@@ -1,0 +1,25 @@
+import { afterAll, beforeAll } from 'vitest';
+import { allAbilities } from '../../conformance/rig.js';
+import { describeConformance } from '../../conformance/suite.js';
+import { describeFencing } from './fencing.js';
+import { Lab } from './lab.js';
+import { describeOldVolumes } from './old-volumes.js';
+import { describePlugin } from './plugin.js';
+
+// One file, so that the guests boot once.
+const lab = new Lab();
+beforeAll(() => lab.start());
+afterAll(() => lab.stop());
+
+describeConformance('rbd', {
+  abilities: [...allAbilities],
+  start: async () => ({
+    hosts: await lab.startHosts(),
+    async setDown(down) {
+      for (const guest of lab.guests) await guest.setCutOff(down);
+    },
+  }),
+});
+describeFencing(lab);
+describeOldVolumes(lab);
+describePlugin(lab);
