@@ -1,0 +1,126 @@
+import fs from 'node:fs';
+import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { read, write } from '../../conformance/rig.js';
+import { describeConformance } from '../../conformance/suite.js';
+import { startBackend } from '../../storage/isilon/backend.js';
+import type { Settings, TestHost } from '../../support/host.js';
+import { program } from '../../support/service.js';
+import { Guest } from '../guest/guest.js';
+import { startNetwork, type Network } from '../guest/network.js';
+import { startGanesha } from './ganesha.js';
+
+const startEngine = `
+mount -t cgroup2 none /sys/fs/cgroup; mount --make-rshared /
+dockerd --bridge=none --iptables=false --ip-forward=false --storage-driver vfs \\
+  --data-root /run/engine >/run/docker.log 2>&1 &
+for try in $(seq 240); do
+  grep -q 'API listen' /run/docker.log && test -S /run/docker/plugins/rexray.sock && break; sleep 1
+done
+tar -c -C /bin busybox | docker import - busybox || { tail /run/docker.log /run/rexray.log; exit 1; }`;
+
+let network: Network;
+let nfs: Awaited<ReturnType<typeof startGanesha>>;
+let backend: Awaited<ReturnType<typeof startBackend>>;
+let settings: Settings;
+const guests: Guest[] = [];
+
+beforeAll(async () => {
+  network = await startNetwork();
+  nfs = await startGanesha();
+  backend = await startBackend({ address: network.address, files: nfs.files });
+  backend.platform.onExportsChanged = () => nfs.serve(backend.platform.exports);
+  settings = { ...backend.settings[0], ISILON_DATASUBNET: network.subnet };
+  await Promise.all(
+    ['alpha', 'beta'].map(async (name, at) => {
+      guests[at] = await Guest.start({ name, network, modules: ['nfsv4'], memory: 1024 });
+    }),
+  );
+});
+
+afterAll(async () => {
+  await Promise.all(guests.map((guest) => guest.stop()));
+  await backend?.stop();
+  await nfs?.stop();
+  await network?.stop();
+});
+
+describeConformance('isilon, with a real NFS server,', {
+  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots'],
+  fileShare: true,
+  start: async () => ({
+    hosts: await Promise.all(guests.map((guest) => guest.startHost(settings))),
+    setDown: (down) => void (backend.api.down = down),
+    stop: () => expect(backend.platform.wasOpen).toBe(false),
+  }),
+});
+
+describe('isilon, with a real NFS server,', () => {
+  let host: TestHost;
+  beforeAll(async () => void (host = await guests[0].startHost(settings)));
+  afterEach(() => nfs.setHung(false));
+  afterAll(async () => expect(await host.stop()).toEqual([]));
+
+  it("lets a container's user write to a volume of REX-Ray's, and no other host mount it", async () => {
+    for (const path of ['old', 'old/data']) backend.tree.make(`/ifs/volumes/${path}`, 0o700);
+    const path = await host.volumes.mount('old', 'x');
+    await host.sh(
+      'cd "$1"; setpriv --reuid 999 --regid 999 --clear-groups sh -c "printf mine >file"',
+      path,
+    );
+    expect(fs.readFileSync(backend.tree.real('/ifs/volumes/old/data/file'), 'utf8')).toBe('mine');
+    const mounting = guests[1].sh('mount -t nfs4 "$1:/ifs/volumes/old" /mnt', network.address);
+    await expect(mounting).rejects.toThrow(/denied|No such file|not permitted/);
+    await host.volumes.unmount('old', 'x');
+  });
+
+  it('answers every call while the server hangs, and has the data afterwards', async () => {
+    const { volumes } = host;
+    for (const name of ['held', 'idle']) await volumes.create(name, {});
+    const path = await volumes.mount('held', 'x');
+    await write(host, path, 'kept');
+    // From here on, the kernel asks the server at each look at the mount.
+    await volumes.unmount('held', 'x');
+    await volumes.configure('held', { mountOptions: 'noac' });
+    await volumes.mount('held', 'x');
+    nfs.setHung(true);
+
+    const mounts = ['held', 'idle'].map((name) => volumes.mount(name, 'y').catch((error) => error));
+    expect(await volumes.path('held')).toBe(path);
+    expect(await volumes.get('held')).toMatchObject({ mountpoint: path });
+    expect((await volumes.list()).map(({ name }) => name)).toContain('held');
+    await volumes.create('meanwhile', {});
+    expect(await Promise.all(mounts)).toMatchObject([{ kind: 'timeout' }, { kind: 'timeout' }]);
+    await volumes.sweep();
+    await volumes.unmount('held', 'x');
+    expect(await host.sh('grep -c " nfs" /proc/mounts || true')).toBe('0');
+    expect(await host.sh('grep -lx mount.nfs /proc/[0-9]*/comm || true')).toBe('');
+    expect(backend.platform.exports).toEqual([]);
+
+    nfs.setHung(false);
+    expect(await read(host, await volumes.mount('held', 'z'))).toBe('kept');
+    await volumes.unmount('held', 'z');
+  });
+
+  it('serves the containers of a real engine', async () => {
+    const [guest] = guests;
+    const variables = Object.entries(settings).map(([name, value]) => `${name}=${value}`);
+    await guest.sh(
+      'env "$@" start -f >/run/rexray.log 2>&1 &',
+      ...variables,
+      process.execPath,
+      program,
+    );
+    await guest.sh(startEngine);
+    const run = (script: string) =>
+      guest.sh('docker run --rm --network none -v web:/d busybox /busybox sh -c "$1"', script);
+    await guest.sh('docker volume create -d rexray -o size=1 web');
+    await run('echo hello >/d/file');
+    expect(fs.readFileSync(backend.tree.real('/ifs/volumes/web/data/file'), 'utf8')).toBe(
+      'hello\n',
+    );
+    expect(await run('read -r line </d/file; echo "$line"')).toBe('hello');
+    await guest.sh('docker volume rm web');
+    expect(backend.tree.exists('/ifs/volumes/web')).toBe(false);
+    expect(backend.platform.exports).toEqual([]);
+  });
+});
