@@ -15,6 +15,7 @@ import {
   type CreateOptions,
   type GivenOptions,
 } from './options.js';
+import type { FormatOptions } from './prepare.js';
 import { settle } from './release.js';
 import { volumeSettings } from './settings.js';
 import { findSource, type Source } from './source.js';
@@ -39,7 +40,6 @@ export async function createVolume(
   checkOptions(backend, options, fsType);
   const bytes = sizeOf(context, options, source);
   if (fsType) checkFits(fsType, bytes);
-  const mustMount = driver.label ? source && options.overwriteFs : driver.canAttach !== false;
   const [lasting] = Object.keys(toLabels(options));
   if (driver.canAttach === false && !driver.label && (lasting ?? options.overwriteFs)) {
     const option = lasting ?? 'overwriteFs';
@@ -57,18 +57,23 @@ export async function createVolume(
   await context.records.note(located);
 
   // Without labels on the backend, only the filesystem can tell other hosts of the options.
-  if (mustMount) {
-    const overwriteFs = source && options.overwriteFs;
-    try {
-      await bringUp(context, located, { overwriteFs, fsType: options.fsType, force: false });
-    } catch (error) {
-      // Another host made the same name at the same time, and has it now.
-      if (source || !isFault(error, 'in-use')) throw error;
-    } finally {
-      await settle(context, name);
-    }
-  }
+  const mustMount = !driver.label && driver.canAttach !== false;
+  const overwriteFs = source && options.overwriteFs;
+  if (mustMount || overwriteFs)
+    await setUpNow(context, located, { overwriteFs, fsType: options.fsType });
   return located;
+}
+
+/** If another host made the name at the same time and is using it, the volume is left to that one. */
+async function setUpNow(context: Context, located: Located, options: FormatOptions): Promise<void> {
+  if (located.volume.labels['state'] === 'formatted') return;
+  try {
+    await bringUp(context, located, { ...options, force: false, signal: AbortSignal.abort() });
+  } catch (error) {
+    if (!isFault(error, 'in-use')) throw error;
+  } finally {
+    await settle(context, located.volume.name);
+  }
 }
 
 /** The defaults that decide where data lies are fixed now, so that no later setting hides it. */
