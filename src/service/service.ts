@@ -76,6 +76,8 @@ async function startModules(
     }
   }
 
+  const isPlugin = isManagedPlugin(host.config.environment);
+  if (isPlugin) await reserveControlSocket(host.config).catch(warn);
   // Docker is waiting, so its sockets come first.
   const admins = host.modules().filter(({ type }) => type === 'admin');
   const others = host.modules().filter(({ type }) => type !== 'admin');
@@ -91,7 +93,7 @@ async function startModules(
     return undefined;
   });
   // Of several plugins on a host, only the first gets the admin port.
-  await startEach(admins, isManagedPlugin(host.config.environment) ? 'warn' : 'error');
+  await startEach(admins, isPlugin ? 'warn' : 'error');
   return control;
 }
 

@@ -5,6 +5,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { makeHome } from '../config/home.js';
 import { makeCertificate, type Certificate } from '../simulators/kit/server.js';
 import { startService } from '../support/service.js';
+import { tlsKeysOf } from './tls.js';
 
 /** Starts a second module with these keys, and gives its spec file's text. */
 async function serve(home: string, keys: object, file = 'two.spec') {
@@ -37,16 +38,9 @@ describe('a docker module on tcp', () => {
   it('with TLS serves only a client whose certificate the authority signed', async () => {
     const [home, other] = [makeHome({ 'two.spec': 'tcp://127.0.0.1:1' }), makeHome()];
     const [ours, theirs] = [home, other].map(({ path }) => makeCertificate(path));
-    const [certFile, keyFile] = [ours.file, ours.file.replace(/pem$/, 'key')];
-    const tls = {
-      certFile,
-      keyFile,
-      caFile: certFile,
-      clientCertFile: certFile,
-      clientKeyFile: keyFile,
-    };
+    const tls = tlsKeysOf(ours);
     const { Addr, TLSConfig } = JSON.parse(await serve(home.path, { tls }, 'two.json'));
-    expect(TLSConfig).toEqual({ CAFile: certFile, CertFile: certFile, KeyFile: keyFile });
+    expect(TLSConfig).toEqual({ CAFile: ours.file, CertFile: ours.file, KeyFile: tls.keyFile });
 
     const as = (client?: Certificate) => ({
       dispatcher: new Agent({ connect: { ca: ours.cert, cert: client?.cert, key: client?.key } }),
@@ -60,11 +54,11 @@ describe('a docker module on tcp', () => {
 
   it('does not start with half of the TLS settings', async () => {
     const home = makeHome();
-    const { file } = makeCertificate(home.path);
+    const { certFile, keyFile } = tlsKeysOf(makeCertificate(home.path));
     const { exitCode, stderr } = await home.rexray(['start', '-f'], {
       'REXRAY_MODULES_DEFAULT-DOCKER_HOST': 'tcp://127.0.0.1:0',
-      'REXRAY_MODULES_DEFAULT-DOCKER_TLS_CERTFILE': file,
-      'REXRAY_MODULES_DEFAULT-DOCKER_TLS_KEYFILE': file.replace(/pem$/, 'key'),
+      'REXRAY_MODULES_DEFAULT-DOCKER_TLS_CERTFILE': certFile,
+      'REXRAY_MODULES_DEFAULT-DOCKER_TLS_KEYFILE': keyFile,
     });
     expect([exitCode, stderr]).toEqual([1, expect.stringMatching(/tls\.caFile .* is not set/)]);
   });
