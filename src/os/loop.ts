@@ -3,7 +3,9 @@ import { basename } from 'node:path';
 import { log } from '../log.js';
 import { waitFor } from '../wait.js';
 import { CommandFault, run } from './command.js';
+import { identifyDevice } from './device.js';
 import { listDirectory, readAttribute } from './files.js';
+import { findFilesystems } from './probe.js';
 
 /** Attaches a file, with direct I/O where its store allows it, or finds the device that has it. */
 export async function attachLoop(file: string): Promise<string> {
@@ -17,7 +19,18 @@ export async function attachLoop(file: string): Promise<string> {
     return setUp();
   });
   verdictsOn(device).set(inodeOf(file), true);
+  await fitSectors(device);
   return device;
+}
+
+/** Direct I/O on a reflinked file takes 4 KiB sectors, too large for some adopted filesystems. */
+async function fitSectors(device: string): Promise<void> {
+  const sectorBytes = Number(attribute(device, 'queue/logical_block_size'));
+  if (sectorBytes === 512) return;
+  const found = await findFilesystems(identifyDevice(device));
+  if (found.some((filesystem) => filesystem.sectorBytes < sectorBytes)) {
+    await run('losetup', ['--sector-size=512', device]);
+  }
 }
 
 /** The kernel defers a detach while anyone has the device open, so this waits for it. */

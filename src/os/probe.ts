@@ -35,7 +35,8 @@ export async function probe(device: Device, expected?: string): Promise<Content>
   return match ? { kind: 'filesystem', ...match } : { kind: 'other', description: signature };
 }
 
-async function findFilesystems(device: Device): Promise<FoundFilesystem[]> {
+/** By magic numbers alone. */
+export async function findFilesystems(device: Device): Promise<FoundFilesystem[]> {
   const head = await readDevice(device, 0, headBytes);
   return Object.values(filesystems).flatMap((filesystem) => {
     const superblock = filesystem.readSuperblock(head);

@@ -18,7 +18,7 @@ export interface FormatOptions {
   fsType?: LastingOptions['fsType'];
 }
 
-export interface Prepared extends FoundFilesystem {
+export interface Prepared extends Pick<FoundFilesystem, 'filesystem' | 'bytes'> {
   /** Whether this is the volume's first mount, at which its owner is set. */
   isNew: boolean;
   /** Whether a container has it mounted already. */
@@ -57,7 +57,7 @@ export async function prepare(
     const zeroed = disk.zeroed && state === 'blank' && content.kind === 'zeros';
     await filesystem.format(disk.device.path, { zeroed, inodes: recorded.inodes });
     const bytes = deviceBytes(disk.device);
-    return { filesystem, bytes, unclean: false, unfinished: false, isNew: true, isLive: false };
+    return { filesystem, bytes, isNew: true, isLive: false };
   }
 
   if (content.kind !== 'filesystem') throw refusal(name, content);
@@ -93,7 +93,11 @@ export function mayFormat(
 }
 
 /** For a filesystem that its own tools or the kernel have turned down. */
-export function needsRepair(name: string, { filesystem }: FoundFilesystem, cause: unknown): Fault {
+export function needsRepair(
+  name: string,
+  { filesystem }: Pick<Prepared, 'filesystem'>,
+  cause: unknown,
+): Fault {
   return new Fault(
     'unsafe',
     `volume "${name}" cannot be mounted: ${messageOf(cause)}. If it is damaged, take a snapshot, ` +

@@ -33,14 +33,15 @@ export function removeScratch(directory: string): string[] {
   const attempt = (command: string, ...args: string[]) => {
     execFileSync('sh', ['-c', '"$@" || true', 'sh', command, ...args], { stdio: 'ignore' });
   };
+  // Devices first: a file on a mount that is gone no longer shows its path. Each goes with its mount.
+  for (const device of loopsUnder(directory)) {
+    left.push(device);
+    attempt('losetup', '--detach', device);
+  }
   for (const point of mountsUnder(directory).reverse()) {
     left.push(point);
     attempt('fsfreeze', '--unfreeze', point);
     attempt('umount', '--lazy', point);
-  }
-  for (const device of loopsUnder(directory)) {
-    left.push(device);
-    attempt('losetup', '--detach', device);
   }
   if (mountsUnder(directory).length === 0) rmSync(directory, { recursive: true, force: true });
   return left;

@@ -117,6 +117,15 @@ describe('a snapshot', () => {
     expect([read(await volumes.mount('copy', 'x')), tools.calls('cp')]).toEqual(['data', []]);
   });
 
+  it('that is a reflink leaves a filesystem with small blocks mountable', async () => {
+    const home = makeScratch();
+    const LOOP_PATH = await smallDisk(home, 'mkfs.xfs -q', '300M');
+    const { volumes, adopt } = await loopHost({ LOOP_PATH }, home);
+    await adopt('old', 'mkfs.ext4 -qF -b 1024 "$1"');
+    await volumes.createSnapshot('old', { name: 'snap' });
+    await expect(volumes.mount('old', 'x')).resolves.toMatch(/old\/data$/);
+  });
+
   it('fails and thaws when writers have waited for freezeTimeout', async () => {
     const { volumes, tools, path } = await withData(
       {},

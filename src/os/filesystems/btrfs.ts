@@ -15,7 +15,12 @@ export const btrfs: Filesystem = {
     const magic = field.toString('latin1', 0x40, 0x48);
     if (magic !== '_BHRfS_M') return undefined;
     // mkfs.btrfs writes another magic number until it is done.
-    return { bytes: Number(field.readBigUInt64LE(0x70)), unclean: false, unfinished: false };
+    return {
+      bytes: Number(field.readBigUInt64LE(0x70)),
+      sectorBytes: field.readUInt32LE(0x90),
+      unclean: false,
+      unfinished: false,
+    };
   },
 
   async format(device) {

@@ -23,8 +23,10 @@ export const ext4: Filesystem = {
     const [needsRecovery, is64bit] = [incompatible & 0x4, incompatible & 0x80];
     const blocks = field.readUInt32LE(0x4) + (is64bit ? field.readUInt32LE(0x150) * 2 ** 32 : 0);
     const cleanState = 1;
+    const blockBytes = 2 ** (10 + field.readUInt32LE(0x18));
     return {
-      bytes: blocks * 2 ** (10 + field.readUInt32LE(0x18)),
+      bytes: blocks * blockBytes,
+      sectorBytes: blockBytes,
       unclean: field.readUInt16LE(0x3a) !== cleanState || needsRecovery !== 0,
       // mke2fs writes the superblock last.
       unfinished: false,

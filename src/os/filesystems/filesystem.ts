@@ -9,6 +9,8 @@ export function isNewer(version: string, than: string): boolean {
 
 export interface Superblock {
   bytes: number;
+  /** It mounts only from a device whose sectors are no larger. */
+  sectorBytes: number;
   /** Whether to run `repair` before mounting. */
   unclean: boolean;
   /** Whether mkfs was cut short. */

@@ -32,6 +32,7 @@ export const xfs: Filesystem = {
     if (head.toString('latin1', 0, 4) !== 'XFSB') return undefined;
     return {
       bytes: Number(head.readBigUInt64BE(8)) * head.readUInt32BE(4),
+      sectorBytes: head.readUInt16BE(102),
       unclean: false,
       unfinished: head.readUInt8(126) !== 0,
     };
