@@ -50,7 +50,9 @@ describe('through a real engine, on a simulated backend', () => {
       const name = `on-${driver}`;
       await engine.create(name, { size: `${size}` });
       await engine.inContainer(name, 'echo first >/d/file');
-      expect(await engine.status(name)).toMatchObject({ driver, size, attachedTo: [] });
+      // A VMAX rounds up to whole cylinders.
+      const shown = { driver, size: expect.closeTo(size, 2), attachedTo: [] };
+      expect(await engine.status(name)).toMatchObject(shown);
 
       const other = await startHost(settings[1]);
       onTestFinished(async () => void (await other.stop()));

@@ -24,14 +24,16 @@ describe('Podman, with the host service', () => {
   const run = (script: string) =>
     podman(
       ...['run', '--rm', '--network=none', '--volume=pod:/d'],
-      ...['--ulimit=nofile=1024', '--ulimit=nproc=1024', '--rootfs', '/run/rootfs'],
+      ...['--ulimit=nofile=1024', '--ulimit=nproc=1024', '--pull=never', 'busybox'],
       ...['/busybox', 'sh', '-ec', script],
     );
 
   beforeAll(async () => {
     host = await startSandbox({ ownNetwork: true });
     host.write('/etc/containers/containers.conf', containersConf);
-    await host.sh('mkdir /run/rootfs; cp "$(command -v busybox)" /run/rootfs');
+    // An image, since Podman 4.3 sends no Unmount for a container that is run with --rootfs.
+    await host.sh('tar -cf /run/image.tar -C "$(dirname "$(command -v busybox)")" busybox');
+    await podman('import', '/run/image.tar', 'busybox');
     host.run(process.execPath, program, 'start', '-f').catch(() => {});
     await eventually(() => new PluginClient(host.path(socket)).call('Capabilities'));
   });

@@ -1,21 +1,13 @@
 import { existsSync } from 'node:fs';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { startEngine, type Engine } from './rig/engine.js';
+import { describe, expect, it } from 'vitest';
+import type { Engine } from './rig/engine.js';
 import { eventually } from './rig/eventually.js';
+import { useEngine } from './rig/fixture.js';
 import { importPostgres, startPostgres } from './rig/postgres.js';
-import { expectLines, expectReleased, startWriter } from './rig/writer.js';
+import { expectLines, startWriter } from './rig/writer.js';
 
 let engine: Engine;
-
-beforeAll(async () => {
-  engine = await startEngine();
-  await engine.install({ DOCKER_SIZE: '1' });
-});
-afterEach(async () => {
-  await engine.removeContainers();
-  await expectReleased(engine);
-});
-afterAll(() => engine.stop());
+useEngine({ DOCKER_SIZE: '1' }, (started) => (engine = started));
 
 const snapshot = (volume: string, name: string) =>
   engine.rexray(['snapshot', 'create', volume, '--snapshotname', name]);

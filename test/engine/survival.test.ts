@@ -1,18 +1,10 @@
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { startEngine, type Engine } from './rig/engine.js';
+import { describe, expect, it } from 'vitest';
+import type { Engine } from './rig/engine.js';
+import { useEngine } from './rig/fixture.js';
 import { expectLines, expectReleased, startWriter } from './rig/writer.js';
 
 let engine: Engine;
-
-beforeAll(async () => {
-  engine = await startEngine();
-  await engine.install({ DOCKER_SIZE: '1' });
-});
-afterEach(async () => {
-  await engine.removeContainers();
-  await expectReleased(engine);
-});
-afterAll(() => engine.stop());
+useEngine({ DOCKER_SIZE: '1' }, (started) => (engine = started));
 
 /** Does something under a running writer, which must go on, and then finds all that it synced. */
 async function underWriter(volume: string, upset: () => Promise<unknown>, ...more: string[]) {

@@ -1,21 +1,15 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { image, startEngine, type Engine } from './rig/engine.js';
+import { describe, expect, it } from 'vitest';
+import { image, type Engine } from './rig/engine.js';
 import { eventually } from './rig/eventually.js';
-import { expectReleased, startWriter } from './rig/writer.js';
+import { useEngine } from './rig/fixture.js';
+import { startWriter } from './rig/writer.js';
 
 let engine: Engine;
-
-beforeAll(async () => {
-  engine = await startEngine();
+useEngine({ DOCKER_SIZE: '2' }, (started) => {
+  engine = started;
   expect(existsSync(engine.host.path('/var/lib/rexray'))).toBe(false);
-  await engine.install({ DOCKER_SIZE: '2' });
 });
-afterEach(async () => {
-  await engine.removeContainers();
-  await expectReleased(engine);
-});
-afterAll(() => engine.stop());
 
 describe('the plugin, installed from a registry', () => {
   it('makes a volume on the host that one container writes and a second reads', async () => {
