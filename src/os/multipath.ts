@@ -7,8 +7,10 @@ export class Multipath {
   constructor(private readonly config: Config) {}
 
   /** Joins all paths to the same disk as this one. */
-  join(path: string): Promise<void> {
-    return this.run('multipath', path);
+  async join(path: string): Promise<void> {
+    // multipath passes over a path that udev has not seen yet. A busy udev is no reason to stop.
+    await this.run('udevadm', 'settle', '--timeout=20').catch(() => undefined);
+    await this.run('multipath', path);
   }
 
   /** Fails while anything has the map open. */

@@ -1,13 +1,14 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { Fault, messageOf } from '../../errors.js';
+import { Fault, isFault, messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { identifyDevice, isFree } from '../../os/device.js';
 import { Disks, type Disk } from '../../os/disks.js';
 import { flush, listDirectory, readAttribute } from '../../os/files.js';
 import { Multipath } from '../../os/multipath.js';
 import { waitFor, within } from '../../wait.js';
+import { retry } from '../shared/retry.js';
 import { settings } from './settings.js';
 
 /** A volume as this host should see it. */
@@ -34,6 +35,8 @@ export class Luns {
 
   async waitForDevice(wanted: Lun): Promise<string> {
     const { naa } = wanted;
+    // A map must have every path, not only one that some other scan came upon.
+    if (this.needsMap() && !this.mapOf(naa)) await this.scan(wanted);
     let chosen = await this.choose(wanted);
     const lookAgain = async (): Promise<void> => {
       await this.scan(wanted);
@@ -73,7 +76,9 @@ export class Luns {
 
   private async removeMap(map: Disk, naa: string): Promise<void> {
     try {
-      await this.multipath.remove(nameOfMap(map));
+      // udev opens a device for a moment after each change.
+      const when = (error: unknown): boolean => isFault(error, 'failed');
+      await retry(() => this.multipath.remove(nameOfMap(map)), { when });
     } catch (error) {
       if (!this.mapOf(naa)) return;
       // New paths would bring an old mount on it back to life, over another host's writes.
@@ -87,6 +92,7 @@ export class Luns {
     const paths = this.pathsOf(naa).filter((path) => lunOf(path) === lun);
     if (!paths[0]) return undefined;
     if (this.config.get(settings.multipath) && !this.mapOf(naa)) {
+      if (this.countDevices(naa) > this.pathsOf(naa).length) return undefined;
       await this.multipath.join(`/dev/${paths[0].name}`).catch((error: unknown) => {
         if (!this.mapOf(naa)) throw error;
       });
@@ -124,6 +130,15 @@ export class Luns {
 
   private pathsOf(naa: string): Disk[] {
     return this.disks.list().filter((disk) => isPathOf(disk, naa));
+  }
+
+  /** A scan makes SCSI devices at once, and their disks a moment later. */
+  private countDevices(naa: string): number {
+    const devices = join(this.disks.sysPath, 'class/scsi_device');
+    const wwids = listDirectory(devices).map((name) =>
+      readAttribute(join(devices, name, 'device/wwid')),
+    );
+    return wwids.filter((wwid) => wwid === `naa.${naa}`).length;
   }
 
   /** By UUID, since the map's name may be a friendly one. */

@@ -5,9 +5,10 @@ import { execa } from 'execa';
 import { waitFor } from '../../../src/wait.js';
 import type { Fabric, LunMap } from '../../simulators/xtremio/cluster.js';
 import { makeScratch, removeScratch } from '../../support/scratch.js';
+import type { Guest } from '../guest/guest.js';
 
 /** A real iSCSI server with two portals, and a target for each initiator group. */
-export async function startTgt(address: string) {
+export async function startTgt(address: string, client: () => Pick<Guest, 'pause' | 'resume'>) {
   const directory = makeScratch();
   const env = { ...process.env, TGT_IPC_SOCKET: join(directory, 'socket') };
   const portals = [`${address}:3260`, `${address}:3261`];
@@ -31,10 +32,18 @@ export async function startTgt(address: string) {
       admin(`${unit(map)} -o new -b ${platter!.file}`);
       admin(`${unit(map)} -o update -P vendor_id=XtremIO,product_id=XtremApp,scsi_id=${naa}`);
     },
-    close: (map) => void admin(`${unit(map)} -o delete`),
+    close(map) {
+      // A unit cannot go while a command to it is under way.
+      const insist = 'for try in $(seq 100); do tgtadm "$@" && exit; sleep 0.1; done; exit 1';
+      const args = `--lld iscsi ${unit(map)} -o delete`.split(' ');
+      execFileSync('sh', ['-c', insist, 'sh', ...args], { env, stdio: 'ignore' });
+    },
     resized(map) {
+      // tgt learns a size only from a new unit, and a client that saw the gap would fail its paths.
+      client().pause();
       fabric.close(map);
       fabric.open(map);
+      client().resume();
     },
   };
 

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { waitFor } from '../../../src/wait.js';
 import { capacity, read, write } from '../../conformance/rig.js';
 import { startArray } from '../../storage/xtremio/backend.js';
@@ -39,13 +39,16 @@ async function startHost(settings: Settings = {}) {
     LINUX_DEVICE_ATTACHTIMEOUT: '2m',
     ...settings,
   });
+  onTestFailed(async () =>
+    console.error(await guest.sh('dmesg | tail -n 40; tail -n 30 /run/multipathd.log || true')),
+  );
   onTestFinished(async () => expect(await host.stop()).toEqual([]));
   return host;
 }
 
 beforeAll(async () => {
   network = await startNetwork();
-  tgt = await startTgt(network.address);
+  tgt = await startTgt(network.address, () => guest);
   array = await startArray(tgt.fabric, network.address);
   const { cluster } = array;
   cluster.addInitiator(iqn, 'alpha');
@@ -119,9 +122,12 @@ describe('xtremio, with a real iSCSI target,', () => {
     await guest.sh('multipathd -d >/run/multipathd.log 2>&1 &');
     const maps = () => guest.sh('multipathd show maps || true');
     await expect.poll(maps, { timeout: 120_000, interval: 1000 }).toContain('dm-0');
+    const { naa } = array.cluster.byName('pg')!;
+    const identities = 'cat /sys/block/sd*/device/wwid /sys/block/*/dm/uuid || true';
+    expect(await guest.sh(identities)).toContain(`mpath-3${naa}`);
     await host.volumes.resize('pg', 3 * 2 ** 30);
     expect(await capacity(host, path)).toBeGreaterThan(2.7 * 2 ** 30);
     await host.volumes.unmount('pg', 'x');
-    expect(await disks()).toHaveLength(2);
+    expect(await guest.sh(identities)).not.toContain(naa);
   });
 });
