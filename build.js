@@ -1,20 +1,15 @@
 // Bundles the program into dist/, or into the directory given as the argument.
-import { rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { build } from 'esbuild';
+import { build, transform } from 'esbuild';
 
 const outdir = process.argv[2] ?? 'dist';
-rmSync(join(outdir, 'chunks'), { recursive: true, force: true });
+const chunks = join(outdir, 'chunks');
+rmSync(chunks, { recursive: true, force: true });
+mkdirSync(chunks, { recursive: true });
 
-const common = {
-  outdir: join(outdir, 'chunks'),
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  minifyWhitespace: true,
-  minifySyntax: true,
-  logLevel: 'warning',
-};
+const output = { platform: 'node', target: 'node20', minifyWhitespace: true, minifySyntax: true };
+const bundle = { ...output, outdir: chunks, bundle: true, logLevel: 'warning' };
 
 // Half of fastify, which it requires only on demand. In its chunk, they would be parsed at start.
 const late = {
@@ -24,34 +19,37 @@ const late = {
 };
 const keepLateApart = ({ onResolve }) =>
   onResolve({ filter: /^(@fastify\/|light-my-request)/ }, ({ path }) =>
-    late[path] ? { path: `./${late[path]}.cjs`, external: true } : undefined,
+    late[path] ? { path: `./${late[path]}.js`, external: true } : undefined,
   );
 
 await build({
-  ...common,
+  ...bundle,
   entryPoints: Object.entries(late).map(([library, name]) => ({ in: library, out: name })),
-  outExtension: { '.js': '.cjs' },
 });
 
-await build({
-  ...common,
+// Each driver becomes a chunk that is read only when the driver is used.
+const { outputFiles } = await build({
+  ...bundle,
   entryPoints: ['src/cli/main.ts'],
-  outExtension: { '.js': '.mjs' },
-  // Each driver becomes a chunk that is read only when the driver is used.
   splitting: true,
   format: 'esm',
   plugins: [{ name: 'late', setup: keepLateApart }],
-  // Bundled CommonJS libraries call require() for Node's own modules.
-  banner: {
-    js: "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);",
-  },
+  write: false,
 });
 
-// Loading an ES module starts Node's thread pool, so only CommonJS is early enough to size it.
+// esbuild splits ES modules only. But importing one of Node's modules loads all its lazy parts,
+// which costs time and memory, so the chunks are turned into CommonJS.
+for (const { path, text } of outputFiles) {
+  const supported = { 'dynamic-import': false };
+  writeFileSync(path, (await transform(text, { ...output, format: 'cjs', supported })).code);
+}
+
 // With the usual four threads, four calls on a dead disk would stall every other volume.
+// Node 22 and later keep compiled code for the next start, where they may write.
 const launcher = `#!/usr/bin/env node
 process.env.UV_THREADPOOL_SIZE ||= '16';
-import('./chunks/main.mjs');
+require('node:module').enableCompileCache?.(__dirname + '/chunks/compiled');
+require('./chunks/main.js');
 `;
 writeFileSync(join(outdir, 'rexray.js'), launcher, { mode: 0o755 });
 writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');

@@ -13,11 +13,12 @@ if (isManagedPlugin(process.env)) {
   for (const [name, value] of Object.entries(process.env)) if (!value) delete process.env[name];
 }
 
-const args = process.argv.slice(2);
-try {
-  await prepareTerminal();
-  await (await createProgram(args)).parseAsync(args, { from: 'user' });
-} catch (error) {
+main(process.argv.slice(2)).catch((error: unknown) => {
   process.stderr.write(`rexray: ${messageOf(error)}\n`);
   process.exitCode = 1;
+});
+
+async function main(args: string[]): Promise<void> {
+  await prepareTerminal();
+  await (await createProgram(args)).parseAsync(args, { from: 'user' });
 }

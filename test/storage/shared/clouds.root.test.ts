@@ -49,13 +49,13 @@ const clouds = [
 
 /** Whether any chunk that Node has loaded holds this text. */
 function hasLoaded(log: string, text: string): boolean {
-  const chunks = [...new Set(log.match(/chunks\/[\w-]+\.mjs/g))];
+  const chunks = [...new Set(log.match(/chunks\/[\w-]+\.js/g))];
   expect(chunks).not.toHaveLength(0);
   return chunks.some((chunk) => readFileSync(join(dirname(program), chunk), 'utf8').includes(text));
 }
 
 async function startTraced(settings = {}) {
-  const service = await startService({ ...settings, NODE_DEBUG: 'esm' });
+  const service = await startService({ ...settings, NODE_DEBUG: 'module' });
   onTestFinished(async () => {
     await service.stop();
     removeScratch(service.home);
