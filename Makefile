@@ -52,9 +52,11 @@ test-lab: packages rootfs
 	$(isolated) $(vitest) --project lab $(ARGS)
 
 soak: modules packages
-	REXRAY_SOAK=1 $(isolated) $(vitest) --project root test/faults $(ARGS)
+	REXRAY_SOAK=1 $(isolated) $(vitest) --project quick --project root test/faults
+	REXRAY_SOAK=1 $(MAKE) test-lab ARGS=test/lab/kernel/loop
 
-bench: modules packages
+bench: packages rootfs
+	scripts/install-packages.sh bench/packages.txt
 	$(isolated) npx tsx bench/main.ts $(ARGS)
 
 generate: modules

@@ -3,8 +3,8 @@ import { createMany, nameOf, withSubject, type Foreign, type Subject } from './s
 
 export function measureReads(foreign?: Foreign): Promise<Row[]> {
   return withSubject(foreign, async (subject) => {
-    const timed = (method: string, runs: number, body?: object) => () =>
-      typical(runs, () => subject.ask(method, body));
+    const timed = (method: string, runs: number, body?: () => object) => () =>
+      typical(runs, () => subject.ask(method, body?.()));
     const baseline = timed('Capabilities', 200);
     const against = (what: string, ours: () => Promise<number>, atMost?: number): Promise<Row> =>
       compare({ work: `${what}, against Capabilities`, rounds: 15, ours, baseline, atMost });
@@ -18,12 +18,20 @@ export function measureReads(foreign?: Foreign): Promise<Row[]> {
     await createMany(subject, 1000, 10_000);
     rows.push(await compareLists(subject, foreign, listOf1000));
 
-    const [idle, held] = [{ Name: nameOf(5000) }, { Name: nameOf(7000), ID: 'a' }];
+    let turn = 0;
+    const idle = (): object => ({ Name: nameOf(1 + ((turn++ * 7919) % 9999)) });
+    const held = { Name: nameOf(0), ID: 'a' };
     await subject.call('Mount', held);
     try {
       for (const method of ['Get', 'Path']) {
         rows.push(await against(`${method} among 10,000 volumes`, timed(method, 200, idle), 2));
-        rows.push(await against(`${method} of a mounted one`, timed(method, 200, held), 2));
+        rows.push(
+          await against(
+            `${method} of a mounted one`,
+            timed(method, 200, () => held),
+            2,
+          ),
+        );
       }
     } finally {
       await subject.call('Unmount', held);

@@ -1,6 +1,6 @@
 import { Agent } from 'node:http';
 import { PluginClient } from '../test/support/plugin-client.js';
-import { makeScratch, removeScratch } from '../test/support/scratch.js';
+import { makeScratch, removeScratch, sh } from '../test/support/scratch.js';
 import { startService } from '../test/support/service.js';
 
 /** Another plugin, which the benchmark drives in place of ours. */
@@ -26,6 +26,8 @@ export async function withSubject<T>(
   work: (subject: Subject) => Promise<T>,
 ): Promise<T> {
   const scratch = makeScratch();
+  // As /run is on a real host.
+  await sh('mkdir -p "$1"; mount -t tmpfs run "$1"', `${scratch}/var/run`);
   const service = foreign ? undefined : await startService({}, scratch);
   const client = service?.client ?? new PluginClient(foreign?.socket ?? '');
   const agent = new Agent({ keepAlive: true });

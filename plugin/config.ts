@@ -33,7 +33,16 @@ function pluginConfig({ driver, withoutCapability }: PluginOptions): object {
     documentation: 'docs/plugin.md in the source of rexray',
     interface: { types: ['docker.volumedriver/1.0'], socket: 'rexray.sock' },
     // tini reaps orphans. No shell comes between, as it would drop variables with a dash.
-    entrypoint: ['/usr/bin/tini', '--', '/usr/local/bin/rexray', 'start', '-f'],
+    // Node 24 sizes its young heap by the machine's memory, unless told otherwise at its start.
+    entrypoint: [
+      '/usr/bin/tini',
+      '--',
+      'node',
+      '--optimize-for-size',
+      '/usr/local/bin/rexray',
+      'start',
+      '-f',
+    ],
     network: { type: 'host' },
     propagatedMount,
     linux: {

@@ -50,7 +50,9 @@ const checks = new SharedWork<boolean>();
 export function isAlive(device: Device): Promise<boolean> {
   if (!isPresent(device)) return Promise.resolve(false);
   // Shared, so that a hung disk takes one thread however often it is asked.
-  const check = checks.join(device.number, () => read(device, 0, block).then(() => true));
+  const check = checks.join(device.number, () =>
+    read(device, [[0, block]], () => true).then(() => true),
+  );
   return within(device.path, 2000, check).catch(() => false);
 }
 
@@ -73,15 +75,19 @@ export async function becomesFree(device: Device, timeoutMs: number): Promise<bo
   return (await poll(() => isFree(device), { timeoutMs, delayMs: 5, maxDelayMs: 200 })) ?? false;
 }
 
-/** Reads from the disk, not from a cache. Offset and length are multiples of `block`. */
-export async function readDevice(device: Device, offset: number, length: number): Promise<Buffer> {
+/** Offset and length are multiples of `block`, and the length is at most `longestRead`. */
+export type Extent = [offset: number, length: number];
+
+/** Reads from the disk, not from a cache. `inspect` may not keep the bytes that it is shown. */
+export async function readDevice<T>(
+  device: Device,
+  extents: Extent[],
+  inspect: (data: Buffer) => T,
+): Promise<T[]> {
   try {
-    return await within('the read', 60_000, read(device, offset, length));
+    return await within('the read', 60_000, read(device, extents, inspect));
   } catch (error) {
-    throw new Fault(
-      'unsafe',
-      `${device.path} cannot be read at byte ${offset}: ${messageOf(error)}`,
-    );
+    throw new Fault('unsafe', `${device.path} cannot be read: ${messageOf(error)}`);
   }
 }
 
@@ -91,18 +97,26 @@ export const longestRead = MiB;
 declare const WebAssembly: { Memory: new (pages: { initial: number }) => { buffer: ArrayBuffer } };
 const spareBuffers: Buffer[] = [];
 
-async function read({ path }: Device, offset: number, length: number): Promise<Buffer> {
+async function read<T>(
+  { path }: Device,
+  extents: Extent[],
+  inspect: (data: Buffer) => T,
+): Promise<T[]> {
   const file = await open(path, constants.O_RDONLY | constants.O_DIRECT);
   // Direct I/O needs page-aligned memory, which JavaScript gets from WebAssembly alone.
   const buffer =
     spareBuffers.pop() ??
     Buffer.from(new WebAssembly.Memory({ initial: longestRead / 65536 }).buffer);
   try {
-    const { bytesRead } = await file.read(buffer, 0, length, offset);
-    if (bytesRead < length) throw new Error('the device ends early');
-    return Buffer.from(buffer.subarray(0, length));
+    const results: T[] = [];
+    for (const [offset, length] of extents) {
+      const { bytesRead } = await file.read(buffer, 0, length, offset);
+      if (bytesRead < length) throw new Error(`it ends before byte ${offset + length}`);
+      results.push(inspect(buffer.subarray(0, length)));
+    }
+    return results;
   } finally {
-    if (spareBuffers.length < 4) spareBuffers.push(buffer);
+    if (spareBuffers.length < 2) spareBuffers.push(buffer);
     await file.close();
   }
 }

@@ -1,4 +1,12 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { hasCode } from '../errors.js';
@@ -10,6 +18,20 @@ export function readAttribute(path: string): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** For an attribute that is read at every request: its file stays open. */
+export function watchAttribute(path: string): () => string | undefined {
+  const buffer = Buffer.alloc(64);
+  let file: number | undefined;
+  return () => {
+    try {
+      file ??= openSync(path, 'r');
+      return buffer.toString('latin1', 0, readSync(file, buffer, 0, buffer.length, 0));
+    } catch {
+      return undefined;
+    }
+  };
 }
 
 /** The names in a directory that may not exist yet. */

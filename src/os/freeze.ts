@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { Fault } from '../errors.js';
 import { within } from '../wait.js';
-import { CommandFault, loadExeca, run, toolEnvironment } from './command.js';
+import { CommandFault, run } from './command.js';
+import { loadExeca, toolEnvironment } from './launcher.js';
 
 /** Thaws when its input closes, which the kernel sees to even if we are killed. */
 const guard = `trap '' HUP INT TERM PIPE

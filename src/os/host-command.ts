@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.js';
 import { isManagedPlugin } from '../config/host.js';
-import { run, type Output, type RunOptions } from './command.js';
+import { run, type RunOptions } from './command.js';
+import type { Output } from './launcher.js';
 
 /**
  * Runs a program of the host's, which needs the host's libraries and settings. It is a name, or a

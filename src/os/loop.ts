@@ -1,21 +1,32 @@
-import { realpathSync, statSync } from 'node:fs';
+import { existsSync, type Stats } from 'node:fs';
 import { basename } from 'node:path';
 import { log } from '../log.js';
 import { waitFor } from '../wait.js';
 import { CommandFault, run } from './command.js';
 import { identifyDevice } from './device.js';
-import { listDirectory, readAttribute } from './files.js';
+import { listDirectory, readAttribute, watchAttribute } from './files.js';
 import { findFilesystems } from './probe.js';
 
+export interface BackingFile {
+  /** Its last part is no symbolic link. */
+  path: string;
+  stats: Stats;
+}
+
 /** Attaches a file, with direct I/O where its store allows it, or finds the device that has it. */
-export async function attachLoop(file: string): Promise<string> {
+export async function attachLoop(file: BackingFile): Promise<string> {
   const [existing] = await loopsOf(file);
-  if (existing) return existing;
+  return existing ?? whileChanging(file.path, () => attachAnew(file));
+}
+
+async function attachAnew(file: BackingFile): Promise<string> {
+  // Under another of its names, the file could be attached already.
+  const once = file.stats.nlink > 1 ? ['--nooverlap'] : [];
   const setUp = async (...flags: string[]): Promise<string> =>
-    (await run('losetup', ['--find', '--show', '--nooverlap', ...flags, file])).stdout;
+    (await run('losetup', ['--find', '--show', ...once, ...flags, file.path])).stdout;
   const device = await setUp('--direct-io=on').catch((error: unknown) => {
     if (!(error instanceof CommandFault)) throw error;
-    log.info(`attaching ${file} without direct I/O: ${error.message}`);
+    log.info(`attaching ${file.path} without direct I/O: ${error.message}`);
     return setUp();
   });
   verdictsOn(device).set(inodeOf(file), true);
@@ -34,15 +45,22 @@ async function fitSectors(device: string): Promise<void> {
 }
 
 /** The kernel defers a detach while anyone has the device open, so this waits for it. */
-export async function detachLoop(device: string): Promise<void> {
-  const before = bindingOf(device);
-  if (before === undefined) return;
-  await run('losetup', ['--detach', device]);
-  await waitFor(`${device} to be let go`, () => bindingOf(device) !== before, {
-    timeoutMs: 20_000,
-    delayMs: 2,
-  });
-  verified.delete(device);
+export async function detachLoops(file: BackingFile): Promise<void> {
+  for (const device of await loopsOf(file)) {
+    const before = bindingOf(device);
+    const isLetGo = (): boolean => bindingOf(device) !== before;
+    await whileChanging(file.path, async () => {
+      await run('losetup', ['--detach', device]);
+      await waitFor(`${device} to be let go`, isLetGo, { timeoutMs: 20_000, delayMs: 2 });
+    });
+  }
+}
+
+const changing = new Set<string>();
+
+async function whileChanging<T>(file: string, change: () => Promise<T>): Promise<T> {
+  changing.add(file);
+  return change().finally(() => changing.delete(file));
 }
 
 export async function refreshLoopSize(device: string): Promise<void> {
@@ -53,33 +71,46 @@ export async function refreshLoopSize(device: string): Promise<void> {
  * The devices backed by this very file. The path in sysfs is a hint only, as it may be another
  * mount namespace's; losetup compares inodes, and is asked once for each binding.
  */
-export async function loopsOf(file: string): Promise<string[]> {
-  const table = loopTable();
-  const hinted = table.size > 0 ? (table.get(basename(realpathSync.native(file))) ?? []) : [];
+export async function loopsOf(file: BackingFile): Promise<string[]> {
+  const event = lastEvent();
+  const hinted = loopTable(event).get(basename(file.path)) ?? [];
   if (hinted.length === 0) return [];
   const inode = inodeOf(file);
-  const verdicts = hinted.map((device) => verdictsOn(device));
-  if (verdicts.every((known) => known.has(inode))) {
+  const verdicts = hinted.map((device) => verdictsOn(device, event));
+  // A read must not queue for losetup because we are in the middle of attaching the file.
+  if (changing.has(file.path) || verdicts.every((known) => known.has(inode))) {
     return hinted.filter((_, at) => verdicts[at]?.get(inode));
   }
-  const { stdout } = await run('losetup', ['--noheadings', '--output=NAME', '--associated', file]);
+  const { stdout } = await run('losetup', [
+    '--noheadings',
+    '--output=NAME',
+    '--associated',
+    file.path,
+  ]);
   const devices = stdout.split(/\s+/).filter(Boolean);
   hinted.forEach((device, at) => verdicts[at]?.set(inode, devices.includes(device)));
   return devices;
 }
 
-const verified = new Map<string, { binding?: string; verdicts: Map<string, boolean> }>();
+const verified = new Map<
+  string,
+  { binding?: string; event?: string; verdicts: Map<string, boolean> }
+>();
 
 /** By inode, whether that file is behind the device. They last as long as its present binding. */
-function verdictsOn(device: string): Map<string, boolean> {
-  const binding = bindingOf(device);
+function verdictsOn(device: string, event = lastEvent()): Map<string, boolean> {
   const known = verified.get(device);
-  if (known && known.binding === binding) return known.verdicts;
-  const verdicts = new Map<string, boolean>();
+  if (known && event !== undefined && known.event === event) return known.verdicts;
+  const binding = bindingOf(device);
+  const verdicts = known && known.binding === binding ? known.verdicts : new Map<string, boolean>();
   // Before Linux 5.15, nothing tells one binding of a device from the next.
-  if (attribute(device, 'diskseq') !== undefined) verified.set(device, { binding, verdicts });
+  if (attribute(device, 'diskseq') !== undefined)
+    verified.set(device, { binding, event, verdicts });
   return verdicts;
 }
+
+/** Every attach and detach advances the kernel's count of events. */
+const lastEvent = watchAttribute('/sys/kernel/uevent_seqnum');
 
 function bindingOf(device: string): string | undefined {
   const file = attribute(device, 'loop/backing_file');
@@ -88,14 +119,13 @@ function bindingOf(device: string): string | undefined {
 
 let cached: { event?: string; table: Map<string, string[]> } | undefined;
 
-/** Devices by their file's base name. Every attach and detach advances the kernel's event count. */
-function loopTable(): Map<string, string[]> {
-  const event = readAttribute('/sys/kernel/uevent_seqnum');
+/** Devices by their file's base name. */
+function loopTable(event: string | undefined): Map<string, string[]> {
   if (event !== undefined && cached?.event === event) return cached.table;
   const table = new Map<string, string[]>();
   for (const name of listDirectory('/sys/block').filter((entry) => entry.startsWith('loop'))) {
     // Unused devices are many, and an exception for each is slow.
-    if (!statSync(`/sys/block/${name}/loop`, { throwIfNoEntry: false })) continue;
+    if (!existsSync(`/sys/block/${name}/loop`)) continue;
     const file = basename(attribute(name, 'loop/backing_file') ?? '');
     table.set(file, [...(table.get(file) ?? []), `/dev/${name}`]);
   }
@@ -103,9 +133,8 @@ function loopTable(): Map<string, string[]> {
   return table;
 }
 
-function inodeOf(file: string): string {
-  const { dev, ino } = statSync(file, { bigint: true });
-  return `${dev}:${ino}`;
+function inodeOf({ stats }: BackingFile): string {
+  return `${stats.dev}:${stats.ino}`;
 }
 
 function attribute(device: string, name: string): string | undefined {

@@ -1,6 +1,6 @@
 import { KiB, MiB } from '../config/values.js';
 import { run } from './command.js';
-import { block, deviceBytes, longestRead, readDevice, type Device } from './device.js';
+import { block, deviceBytes, longestRead, readDevice, type Device, type Extent } from './device.js';
 import type { Filesystem, Superblock } from './filesystems/filesystem.js';
 import { filesystems } from './filesystems/index.js';
 
@@ -16,7 +16,7 @@ export type Content =
   | { kind: 'noise' }
   | { kind: 'zeros' };
 
-const headBytes = 128 * KiB;
+const headBytes = 68 * KiB;
 
 /**
  * Says what a device holds, and throws if any read fails: blkid alone takes an unreadable device
@@ -37,11 +37,12 @@ export async function probe(device: Device, expected?: string): Promise<Content>
 
 /** By magic numbers alone. */
 export async function findFilesystems(device: Device): Promise<FoundFilesystem[]> {
-  const head = await readDevice(device, 0, headBytes);
-  return Object.values(filesystems).flatMap((filesystem) => {
-    const superblock = filesystem.readSuperblock(head);
-    return superblock ? [{ filesystem, ...superblock }] : [];
-  });
+  const recognise = (head: Buffer): FoundFilesystem[] =>
+    Object.values(filesystems).flatMap((filesystem) => {
+      const superblock = filesystem.readSuperblock(head);
+      return superblock ? [{ filesystem, ...superblock }] : [];
+    });
+  return (await readDevice(device, [[0, headBytes]], recognise)).flat();
 }
 
 async function identify({ path }: Device): Promise<string | undefined> {
@@ -58,20 +59,23 @@ const zeros = Buffer.alloc(longestRead);
 
 async function headersAreZeros(device: Device): Promise<boolean> {
   const bytes = alignDown(deviceBytes(device));
-  const places: [offset: number, length: number][] = [
+  // Spare headers outlive a wiped start: LUKS2's, ext's, btrfs's and xfs's.
+  const spares = [
+    ...[1, 2, 4, 8, 32, 64, 128].map((at) => at * MiB),
+    ...[4, 16, 32].map((share) => alignDown(bytes / share)),
+  ];
+  const extents: Extent[] = [
     [0, MiB],
     // RAID, GPT and ZFS keep labels at the end.
-    [bytes - MiB, MiB],
-    // Spare headers outlive a wiped start: LUKS2's, ext's, btrfs's and xfs's.
-    ...[1, 2, 4, 8, 32, 64, 128].map((at): [number, number] => [at * MiB, 2 * block]),
-    ...[4, 16, 32].map((share): [number, number] => [alignDown(bytes / share), 2 * block]),
+    [Math.max(bytes - MiB, 0), MiB],
+    ...[...new Set(spares)]
+      .filter((at) => at + 2 * block <= bytes)
+      .map((at): Extent => [at, 2 * block]),
   ];
-  for (const [offset, length] of places) {
-    if (offset + length > bytes && offset > 0) continue;
-    const data = await readDevice(device, offset, length);
-    if (!data.equals(zeros.subarray(0, length))) return false;
-  }
-  return true;
+  const areZeros = await readDevice(device, extents, (data) =>
+    data.equals(zeros.subarray(0, data.length)),
+  );
+  return areZeros.every(Boolean);
 }
 
 function alignDown(bytes: number): number {

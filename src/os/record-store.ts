@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { readFileSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { Fault, messageOf } from '../errors.js';
+import { Fault, hasCode, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { listDirectory, replaceFile, replaceFileDurably } from './files.js';
 
@@ -14,8 +14,10 @@ export class RecordStore<T extends object> {
     private readonly isSound: (record: Partial<T>) => boolean,
   ) {}
 
-  read(name: string): T | undefined {
-    return this.readFile(this.pathOf(name));
+  read(name: string, chance: 'likely' | 'unlikely' = 'unlikely'): T | undefined {
+    const path = this.pathOf(name);
+    // The exception for a missing file costs more than asking first.
+    return chance === 'likely' || existsSync(path) ? this.readFile(path) : undefined;
   }
 
   readAll(): T[] {
@@ -42,14 +44,12 @@ export class RecordStore<T extends object> {
 
   private readFile(path: string): T | undefined {
     try {
-      const stored = parse<T>(path);
-      if (!stored) return undefined;
-      const { version, ...record } = stored;
+      const { version, ...record } = parse(path);
       if (version !== formatVersion) throw new Error(`its format version is ${version}`);
       if (!this.isSound(record as Partial<T>)) throw new Error('its fields are wrong');
       return record as T;
     } catch (error) {
-      log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
+      if (!hasCode(error, 'ENOENT')) log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
       return undefined;
     }
   }
@@ -70,17 +70,13 @@ export function fileNameOf(name: string): string {
   return `_${name.replace(/[^\w-]/g, '_').slice(0, 64)}_${digest}`;
 }
 
-function parse<T>(path: string): (Partial<T> & { version?: number }) | undefined {
-  // Most look-ups miss, and an exception costs more than a stat.
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats) return undefined;
-  if (!stats.isFile()) throw new Error('it is not a file');
-  return (JSON.parse(readFileSync(path, 'utf8')) ?? {}) as Partial<T>;
+function parse(path: string): { version?: number } {
+  return (JSON.parse(readFileSync(path, 'utf8')) ?? {}) as { version?: number };
 }
 
 function storedVersion(path: string): number {
   try {
-    return parse(path)?.version ?? 0;
+    return (existsSync(path) && parse(path).version) || 0;
   } catch {
     return 0;
   }

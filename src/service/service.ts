@@ -7,9 +7,9 @@ import { unmetWishes } from '../config/retired.js';
 import { Fault, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { reserveControlSocket } from '../modules/admin/control-socket.js';
-import { loadExeca } from '../os/command.js';
 import { announce } from '../os/daemon.js';
 import { logAsService } from './logging.js';
+import { keepMemoryLow } from './memory.js';
 import type { Module } from './module.js';
 import { Modules } from './modules.js';
 import { claimPidFile } from './pid-file.js';
@@ -56,6 +56,7 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
     throw error;
   });
 
+  await keepMemoryLow();
   if (!isPlugin) await withdrawAllBut(config, host.configured).catch(warn);
   const { findUnknown } = await import('./unknown.js');
   [...warnings, ...findUnknown(config), ...unmetWishes(config)].forEach(warn);
@@ -86,7 +87,6 @@ async function startModules(
     throw new Fault('failed', 'no docker module could start');
   }
 
-  await loadExeca();
   const { serveControlSocket } = await import('../modules/admin/server.js');
   const control = await serveControlSocket(host).catch((error: unknown) => {
     log.error(`commands will not find this service: ${messageOf(error)}`);

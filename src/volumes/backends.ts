@@ -40,6 +40,11 @@ export class Backends {
     this.identity = [...this.types.map(({ name }) => name), digest.slice(0, 8)].join('-');
   }
 
+  /** Whether no other host sees these volumes, and no outage hides them. */
+  get isLocal(): boolean {
+    return this.types.every(({ local }) => local);
+  }
+
   all(): Promise<Backend[]> {
     return Promise.all(this.loaders.map((load) => load()));
   }

@@ -26,9 +26,12 @@ export class Lookup {
   /** Undefined only when the backend said so. In an outage: the record, or else it throws. */
   async get(name: string): Promise<VolumeView | undefined> {
     const { context } = this;
+    if (context.backends.isLocal) {
+      const located = await context.backends.find(name);
+      return located && viewOf(context, located);
+    }
     const finding = this.finds.join(name, () => this.findAndRemember(name));
-    const isRemote = context.backends.types.some(({ local }) => !local);
-    const record = isRemote ? context.records.read(name) : undefined;
+    const record = context.records.read(name);
     let located: Located | undefined;
     try {
       located = await (record ? within('the backend', patienceMs, finding) : finding);

@@ -10,9 +10,15 @@ import { volumeSettings } from './settings.js';
 /** The managed plugin's `propagatedMount`. It holds mount points and nothing else. */
 export const propagatedMount = '/mnt/volumes';
 
+interface Opened {
+  directory: string;
+  dev: number;
+  site: string;
+}
+
 /** The directory in which one module mounts its volumes. */
 export class MountPoints {
-  private opened?: { directory: string; site: string };
+  private opened?: Opened;
 
   constructor(private readonly config: Config) {}
 
@@ -27,6 +33,15 @@ export class MountPoints {
 
   mountOf(name: string): Mount | undefined {
     return mountAt(this.of(name));
+  }
+
+  /** Not for an export, whose server may never answer. */
+  hasDisk(name: string): boolean {
+    try {
+      return statSync(this.of(name)).dev !== this.open().dev;
+    } catch {
+      return false;
+    }
   }
 
   make(name: string): string {
@@ -44,12 +59,16 @@ export class MountPoints {
     }
   }
 
-  private open(): { directory: string; site: string } {
+  private open(): Opened {
     if (this.opened) return this.opened;
     const path = directoryOf(this.config);
     mkdirSync(path, { recursive: true, mode: 0o755 });
     const { dev, ino } = statSync(path, { bigint: true });
-    return (this.opened = { directory: realpathSync(path), site: `${dev}:${ino}` });
+    return (this.opened = {
+      directory: realpathSync(path),
+      dev: Number(dev),
+      site: `${dev}:${ino}`,
+    });
   }
 }
 

@@ -1,6 +1,4 @@
-import { statSync } from 'node:fs';
 import { statfs } from 'node:fs/promises';
-import { dirname } from 'node:path';
 import type { Labels, Snapshot, Volume } from '../storage/driver.js';
 import type { Located } from './backends.js';
 import type { Context } from './context.js';
@@ -40,12 +38,29 @@ export interface SnapshotView extends Omit<Snapshot, 'labels'> {
 
 export function viewOf(context: Context, located: Located): VolumeView {
   // Named one by one, since a driver's own fields are not for showing.
-  const { id, name, bytes, attachments, createdAt, status, volumeType, iops } = located.volume;
-  const { availabilityZone, encrypted, networkName } = located.volume;
+  const { volume } = located;
+  const { options, holders, mountpoint, device } = hostSide(
+    context,
+    volume.name,
+    labelsOf(context, located),
+  );
   return {
-    ...{ id, name, bytes, attachments, createdAt, status, volumeType, iops },
-    ...{ availabilityZone, encrypted, networkName, driver: located.type.name },
-    ...hostSide(context, name, labelsOf(context, located)),
+    id: volume.id,
+    name: volume.name,
+    driver: located.type.name,
+    bytes: volume.bytes,
+    attachments: volume.attachments,
+    createdAt: volume.createdAt,
+    status: volume.status,
+    volumeType: volume.volumeType,
+    iops: volume.iops,
+    availabilityZone: volume.availabilityZone,
+    encrypted: volume.encrypted,
+    networkName: volume.networkName,
+    options,
+    holders,
+    mountpoint,
+    device,
   };
 }
 
@@ -86,10 +101,8 @@ export async function withUsage(view: VolumeView): Promise<VolumeView> {
 export function mountedPath(context: Context, use: Use | undefined): string | undefined {
   if (use?.rootPath === undefined) return undefined;
   const { mountPoints } = context;
-  // Two stats cost less than the mount table, but could hang on an export.
-  const isMounted = use.device
-    ? isMountPoint(mountPoints.of(use.name))
-    : mountPoints.mountOf(use.name);
+  // A stat costs less than the mount table, but could hang on an export.
+  const isMounted = use.device ? mountPoints.hasDisk(use.name) : mountPoints.mountOf(use.name);
   return isMounted ? pathOf(context, use) : undefined;
 }
 
@@ -99,9 +112,10 @@ function hostSide(
   labels: Labels,
 ): Pick<VolumeView, 'options' | 'holders' | 'mountpoint' | 'device'> {
   const use = context.uses.read(name);
-  const options: Labels = { ...labels };
-  delete options['state'];
-  delete options['name'];
+  const options: Labels = {};
+  for (const [key, value] of Object.entries(labels)) {
+    if (key !== 'state' && key !== 'name') options[key] = value;
+  }
   options['rootPath'] ??= use?.rootPath ?? context.config.get(volumeSettings.rootPath);
   return {
     options,
@@ -109,12 +123,4 @@ function hostSide(
     mountpoint: mountedPath(context, use),
     device: use?.device?.path,
   };
-}
-
-function isMountPoint(path: string): boolean {
-  try {
-    return statSync(path).dev !== statSync(dirname(path)).dev;
-  } catch {
-    return false;
-  }
 }

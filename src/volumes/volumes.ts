@@ -47,7 +47,7 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
 
   /** Whether no other host can see these volumes. */
   get isLocal(): boolean {
-    return this.context.backends.types.every(({ local }) => local);
+    return this.context.backends.isLocal;
   }
 
   /** Undefined only when the backend said that there is none. */

@@ -2,12 +2,18 @@
 import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
+import { configureLog } from '../../src/log.js';
 import { Volumes } from '../../src/volumes/volumes.js';
 import { Config, defaultModule } from '../../src/config/config.js';
 import { environmentLayer } from '../../src/config/layers.js';
 
 const [fatalStep, method, args] = JSON.parse(process.argv[2]);
 let steps = 0;
+
+const step = () => ++steps === fatalStep && process.kill(process.pid, 'SIGKILL');
+
+// Most programs are started by a launcher, and only the log tells when.
+configureLog('debug', [(line) => line.includes('"running ') && step()]);
 
 const changes = [
   [childProcess, ['spawn']],
@@ -19,7 +25,7 @@ for (const [owner, names] of changes) {
   for (const name of names) {
     const real = owner[name];
     owner[name] = (...given) => {
-      if (++steps === fatalStep) process.kill(process.pid, 'SIGKILL');
+      step();
       return real(...given);
     };
   }

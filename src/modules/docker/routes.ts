@@ -82,6 +82,8 @@ export function addRoutes(server: FastifyInstance, open: () => Volumes): void {
   });
 }
 
+const limits = new WeakMap<Volumes, number>();
+
 /** Answers before Docker gives up. The work goes on, and a repeated call queues behind it. */
 function inTime<T>(
   volumes: Volumes,
@@ -89,7 +91,8 @@ function inTime<T>(
   work: Promise<T>,
   caller?: AbortController,
 ): Promise<T> {
-  const limitMs = volumes.config.get(dockerSettings.requestTimeout);
+  const limitMs = limits.get(volumes) ?? volumes.config.get(dockerSettings.requestTimeout);
+  limits.set(volumes, limitMs);
   return new Promise((resolve, reject) => {
     const timer = setTimeout(() => {
       const late = new Fault(

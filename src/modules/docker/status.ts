@@ -1,4 +1,4 @@
-import { formatSize, GiB } from '../../config/values.js';
+import { GiB } from '../../config/values.js';
 import type { VolumeView } from '../../volumes/view.js';
 
 /** A volume as Docker's Get wants it. `Status` is what `docker volume inspect` shows. */
@@ -10,12 +10,10 @@ export function toDockerVolume(name: string, view: VolumeView): object {
     // Docker forgets a volume whose time it cannot parse.
     CreatedAt: created.getFullYear() < 10_000 ? created.toISOString() : undefined,
     Status: {
-      ...view.options,
       id: view.id,
       driver: view.driver,
       size: view.bytes / GiB,
       sizeBytes: view.bytes,
-      capacity: formatSize(view.bytes),
       holders: view.holders,
       attachedTo: view.attachments.map(({ instanceId }) => instanceId),
       encrypted: view.encrypted,
@@ -28,6 +26,7 @@ export function toDockerVolume(name: string, view: VolumeView): object {
       fields: null,
       service: view.driver,
       server: view.driver,
+      ...view.options,
     },
   };
 }

@@ -1,7 +1,13 @@
 import { hostname } from 'node:os';
 import type { Config } from '../../config/config.js';
 import { copyImage, extendImage } from '../../os/images.js';
-import { attachLoop, detachLoop, loopsOf, refreshLoopSize } from '../../os/loop.js';
+import {
+  attachLoop,
+  detachLoops,
+  loopsOf,
+  refreshLoopSize,
+  type BackingFile,
+} from '../../os/loop.js';
 import type {
   AtRest,
   Instance,
@@ -64,13 +70,13 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
   }
 
   async attach(volume: LoopVolume): Promise<MountSource> {
-    const device = await attachLoop(this.pathOf(volume));
+    const device = await attachLoop(this.fileOf(volume));
     // A discard punches a hole in the image, which would undo a reservation.
     return { kind: 'block', device, zeroed: true, discard: !volume.reserved };
   }
 
   async detach(volume: LoopVolume): Promise<void> {
-    for (const device of await loopsOf(this.pathOf(volume))) await detachLoop(device);
+    await detachLoops(this.fileOf(volume));
   }
 
   label({ name }: LoopVolume, labels: Labels): Promise<void> {
@@ -79,7 +85,7 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
 
   async grow(volume: LoopVolume, bytes: number): Promise<void> {
     await extendImage(this.pathOf(volume), bytes, volume.reserved);
-    for (const device of await loopsOf(this.pathOf(volume))) await refreshLoopSize(device);
+    for (const device of await loopsOf(this.fileOf(volume))) await refreshLoopSize(device);
   }
 
   async tend(): Promise<string[]> {
@@ -104,7 +110,7 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
 
   private async describe(image: Image): Promise<LoopVolume> {
     const { name, bytes, createdAt, labels, reserved = false } = image;
-    const devices = await loopsOf(this.pathOf(image));
+    const devices = await loopsOf(image.file);
     return {
       id: name,
       name,
@@ -117,7 +123,11 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
     };
   }
 
-  private pathOf({ name }: { name: string }): string {
+  private fileOf({ name }: Volume): BackingFile {
+    return this.store.volumes.require(name).file;
+  }
+
+  private pathOf({ name }: Volume): string {
     return this.store.volumes.pathOf(name);
   }
 }

@@ -1,8 +1,9 @@
-import { lstatSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, realpathSync, statSync } from 'node:fs';
 import { link, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Fault } from '../../errors.js';
 import { draftOf, draftSuffix, flush, listDirectory, makeDirectory } from '../../os/files.js';
+import type { BackingFile } from '../../os/loop.js';
 import { fileNameOf, RecordStore } from '../../os/record-store.js';
 import type { Labels } from '../driver.js';
 
@@ -20,11 +21,13 @@ export interface Card {
 export interface Image extends Card {
   name: string;
   bytes: number;
+  file: BackingFile;
 }
 
 /** A directory of disk images. The image says that a name exists; its card only adds to that. */
 export class Shelf {
   private readonly cards: RecordStore<Card>;
+  private listed?: { changed: number; names: string[] };
 
   constructor(readonly directory: string) {
     this.cards = new RecordStore(
@@ -41,11 +44,15 @@ export class Shelf {
   }
 
   names(): string[] {
-    const names: string[] = [];
-    for (const file of listDirectory(this.directory)) {
-      const name = file.endsWith('.img') && file.slice(0, -'.img'.length);
-      if (name && fileNameOf(name) === name) names.push(name);
-    }
+    const changed = statSync(this.directory, { throwIfNoEntry: false })?.ctimeMs ?? NaN;
+    if (this.listed?.changed === changed) return this.listed.names;
+    // A second change within one tick of the filesystem's clock would not show.
+    const isSettled = Date.now() - changed > (changed % 1000 === 0 ? 2000 : 50);
+    const names = listDirectory(this.directory)
+      .filter((file) => file.endsWith('.img'))
+      .map((file) => file.slice(0, -'.img'.length))
+      .filter((name) => fileNameOf(name) === name);
+    this.listed = isSettled ? { changed, names } : undefined;
     return names;
   }
 
@@ -55,14 +62,25 @@ export class Shelf {
 
   find(name: string): Image | undefined {
     if (fileNameOf(name) !== name) return undefined;
-    const path = this.pathOf(name);
-    const stats = statSync(path, { throwIfNoEntry: false });
-    if (!stats) {
-      if (!lstatSync(path, { throwIfNoEntry: false })) return undefined;
-      throw new Fault('unavailable', `${path} is a link to an image that is not there`);
-    }
-    const card = this.cards.read(name) ?? { createdAt: stats.birthtime.toISOString(), labels: {} };
-    return { ...card, name, bytes: stats.size };
+    const file = this.fileOf(name);
+    if (!file) return undefined;
+    const { createdAt, labels, reserved, volumeId, description } = this.cards.read(
+      name,
+      'likely',
+    ) ?? {
+      createdAt: file.stats.birthtime.toISOString(),
+      labels: {},
+    };
+    return {
+      name,
+      file,
+      bytes: file.stats.size,
+      createdAt,
+      labels,
+      reserved,
+      volumeId,
+      description,
+    };
   }
 
   /** `fill` writes the image under a hidden name, so a half-made one is never seen. */
@@ -108,7 +126,15 @@ export class Shelf {
     }
   }
 
-  private require(name: string): Image {
+  private fileOf(name: string): BackingFile | undefined {
+    const path = this.pathOf(name);
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    if (!stats?.isSymbolicLink()) return stats && { path, stats };
+    if (existsSync(path)) return { path: realpathSync(path), stats: statSync(path) };
+    throw new Fault('unavailable', `${path} is a link to an image that is not there`);
+  }
+
+  require(name: string): Image {
     const image = this.find(name);
     if (!image) throw new Fault('not-found', `${this.pathOf(name)} is gone`);
     return image;

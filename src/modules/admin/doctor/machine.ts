@@ -3,7 +3,7 @@ import { release } from 'node:os';
 import { join } from 'node:path';
 import type { Config } from '../../../config/config.js';
 import { isManagedPlugin } from '../../../config/host.js';
-import { toolEnvironment } from '../../../os/command.js';
+import { toolEnvironment } from '../../../os/launcher.js';
 import { readAttribute } from '../../../os/files.js';
 import { isNewer, oldestKernel, type FsType } from '../../../os/filesystems/filesystem.js';
 import { hasCapability } from '../../../os/kernel.js';
