@@ -1,5 +1,5 @@
 // Bundles the program into dist/, or into the directory given as the argument.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, transform } from 'esbuild';
 
@@ -9,7 +9,7 @@ rmSync(chunks, { recursive: true, force: true });
 mkdirSync(chunks, { recursive: true });
 
 const output = { platform: 'node', target: 'node20', minifyWhitespace: true, minifySyntax: true };
-const bundle = { ...output, outdir: chunks, bundle: true, logLevel: 'warning' };
+const bundle = { ...output, outdir: chunks, bundle: true, metafile: true, logLevel: 'warning' };
 
 // Half of fastify, which it requires only on demand. In its chunk, they would be parsed at start.
 const late = {
@@ -22,13 +22,13 @@ const keepLateApart = ({ onResolve }) =>
     late[path] ? { path: `./${late[path]}.js`, external: true } : undefined,
   );
 
-await build({
+const lateParts = await build({
   ...bundle,
   entryPoints: Object.entries(late).map(([library, name]) => ({ in: library, out: name })),
 });
 
 // Each driver becomes a chunk that is read only when the driver is used.
-const { outputFiles } = await build({
+const program = await build({
   ...bundle,
   entryPoints: ['src/cli/main.ts'],
   splitting: true,
@@ -39,7 +39,7 @@ const { outputFiles } = await build({
 
 // esbuild splits ES modules only. But importing one of Node's modules loads all its lazy parts,
 // which costs time and memory, so the chunks are turned into CommonJS.
-for (const { path, text } of outputFiles) {
+for (const { path, text } of program.outputFiles) {
   const supported = { 'dynamic-import': false };
   writeFileSync(path, (await transform(text, { ...output, format: 'cjs', supported })).code);
 }
@@ -53,3 +53,18 @@ require('./chunks/main.js');
 `;
 writeFileSync(join(outdir, 'rexray.js'), launcher, { mode: 0o755 });
 writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
+
+// The bundled libraries' licences ask to travel with their code.
+const inputs = Object.keys({ ...lateParts.metafile.inputs, ...program.metafile.inputs });
+const libraries = new Set(
+  inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+);
+const notices = [...libraries].sort().map((library) => {
+  const { name, license } = JSON.parse(readFileSync(join(library, 'package.json'), 'utf8'));
+  const files = readdirSync(library).filter((file) => /^(licen[cs]e|notice)/i.test(file));
+  return [
+    `== ${name} (${license})`,
+    ...files.map((file) => readFileSync(join(library, file), 'utf8')),
+  ].join('\n\n');
+});
+writeFileSync(join(outdir, 'LICENSES.txt'), notices.join('\n\n'));

@@ -5,11 +5,8 @@ import { createMany, nameOf, withSubject } from './subject.js';
 /** A cycle is what one `docker run` asks of us: Get, a real Mount, Get and a real Unmount. */
 export function measureMemory(cycles: number): Promise<Row[]> {
   return withSubject(undefined, async (subject) => {
-    const residentMb = (): number => {
-      const [, kib] =
-        /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${subject.pid}/status`, 'utf8')) ?? [];
-      return (Number(kib) * 1024) / 1e6;
-    };
+    const residentMb = (): number =>
+      megabytesIn(readFileSync(`/proc/${subject.pid}/status`, 'utf8'));
     await createMany(subject, 0, 1000);
     await subject.ask('List');
     for (let at = 0; at < 1000; at++) await subject.ask('Get', { Name: nameOf(at) });
@@ -30,12 +27,7 @@ export function measureMemory(cycles: number): Promise<Row[]> {
     const [early, late] = [fifth(2), fifth(5)];
 
     return [
-      {
-        work: 'Resident memory with 1,000 volumes',
-        result: `**${round3(atRest)} MB**`,
-        target: 'at most 90 MB',
-        met: atRest <= 90,
-      },
+      memoryRow('the host service', atRest),
       {
         work: `Resident memory over ${cycles.toLocaleString('en')} cycles: the last fifth, against the second`,
         result: `**${(late / early).toFixed(2)}**; ${round3(late)} against ${round3(early)} MB`,
@@ -44,4 +36,19 @@ export function measureMemory(cycles: number): Promise<Row[]> {
       },
     ];
   });
+}
+
+/** The resident size in a process's `/proc/PID/status`. */
+export function megabytesIn(status: string): number {
+  return (Number(/VmRSS:\s*(\d+)/.exec(status)?.[1]) * 1024) / 1e6;
+}
+
+export function memoryRow(of: string, megabytes: number): Row {
+  const work = `Resident memory with 1,000 volumes: ${of}`;
+  return {
+    work,
+    result: `**${round3(megabytes)} MB**`,
+    target: 'at most 90 MB',
+    met: megabytes <= 90,
+  };
 }

@@ -46,7 +46,7 @@ export class RecordStore<T extends object> {
     try {
       const { version, ...record } = parse(path);
       if (version !== formatVersion) throw new Error(`its format version is ${version}`);
-      if (!this.isSound(record as Partial<T>)) throw new Error('its fields are wrong');
+      if (!this.isSound(record)) throw new Error('its fields are wrong');
       return record as T;
     } catch (error) {
       if (!hasCode(error, 'ENOENT')) log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
