@@ -12,6 +12,8 @@ export interface RunOptions {
   /** The way to hand over a secret: arguments are visible to every user. */
   input?: string;
   env?: Record<string, string>;
+  /** Kills the program. */
+  signal?: AbortSignal;
 }
 
 export class CommandFault extends Fault {
@@ -39,7 +41,9 @@ export async function run(
   let running: Running | undefined;
   try {
     log.debug(`running ${command}`);
+    options.signal?.throwIfAborted();
     running = await start(program, args, options);
+    options.signal?.addEventListener('abort', () => running?.kill());
     const output = await within(command, timeoutMs, running.output);
     const { exitCode } = output;
     if (exitCode === 0 || accept.includes(exitCode)) return output;
@@ -68,8 +72,6 @@ async function start(
     input: input ?? '',
     env: { ...toolEnvironment(), ...env },
     reject: false,
-    // A repair or a resize that is cut short does harm, so it may outlive the service.
-    cleanup: false,
   });
   const output = child.then(({ exitCode, signal, stdout, stderr }) => ({
     exitCode: exitCode ?? (signal ? 128 + constants.signals[signal] : 127),

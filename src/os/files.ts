@@ -12,9 +12,12 @@ import { basename, dirname, join } from 'node:path';
 import { hasCode } from '../errors.js';
 
 /** A small file of sysfs or procfs, trimmed; undefined where the kernel has none to give. */
-export function readAttribute(path: string): string | undefined {
+export function readAttribute(
+  path: string,
+  encoding: BufferEncoding = 'latin1',
+): string | undefined {
   try {
-    return readFileSync(path, 'latin1').trim();
+    return readFileSync(path, encoding).trim();
   } catch {
     return undefined;
   }

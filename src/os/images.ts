@@ -35,12 +35,16 @@ export async function extendImage(path: string, bytes: number, reserve: boolean)
 }
 
 /** A reflink, which is instant, where the store has them; a sparse copy elsewhere. */
-export async function copyImage(source: string, target: string): Promise<void> {
+export async function copyImage(
+  source: string,
+  target: string,
+  signal?: AbortSignal,
+): Promise<void> {
   try {
     await copyFile(source, target, constants.COPYFILE_FICLONE_FORCE);
   } catch {
     requireSpace(dirname(target), statSync(source).blocks * 512);
-    await run('cp', ['--sparse=always', '--', source, target], slow);
+    await run('cp', ['--sparse=always', '--', source, target], { ...slow, signal });
   }
 }
 

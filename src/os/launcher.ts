@@ -26,7 +26,8 @@ export interface Running {
 }
 
 /** Reads a count and that many lines, and runs them as a command's words. It evaluates none. */
-const script = `mark=$1
+const script = `trap '' PIPE
+mark=$1
 while read -r count; do
   set --
   while [ $((count -= 1)) -ge 0 ]; do IFS= read -r word || exit; set -- "$@" "$word"; done
@@ -37,7 +38,8 @@ done`;
 
 /**
  * A small process that starts programs for us, one at a time. Forking Node takes longer than most
- * of them run, and blocks the event loop. It ends when we do, after the program under way.
+ * of them run, and blocks the event loop. It ends when we do, but lets the program under way
+ * finish: a repair or a resize that is cut short does harm.
  */
 export class Launcher {
   private static readonly idle: Launcher[] = [];

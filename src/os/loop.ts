@@ -20,10 +20,8 @@ export async function attachLoop(file: BackingFile): Promise<string> {
 }
 
 async function attachAnew(file: BackingFile): Promise<string> {
-  // Under another of its names, the file could be attached already.
-  const once = file.stats.nlink > 1 ? ['--nooverlap'] : [];
   const setUp = async (...flags: string[]): Promise<string> =>
-    (await run('losetup', ['--find', '--show', ...once, ...flags, file.path])).stdout;
+    (await run('losetup', ['--find', '--show', '--nooverlap', ...flags, file.path])).stdout;
   const device = await setUp('--direct-io=on').catch((error: unknown) => {
     if (!(error instanceof CommandFault)) throw error;
     log.info(`attaching ${file.path} without direct I/O: ${error.message}`);
@@ -138,5 +136,5 @@ function inodeOf({ stats }: BackingFile): string {
 }
 
 function attribute(device: string, name: string): string | undefined {
-  return readAttribute(`/sys/block/${basename(device)}/${name}`);
+  return readAttribute(`/sys/block/${basename(device)}/${name}`, 'utf8');
 }

@@ -19,11 +19,6 @@ export async function mount(
   });
 }
 
-/** Makes one mount read-only, and leaves other mounts of its filesystem as they are. */
-export async function makeReadOnly(target: string): Promise<void> {
-  await run('mount', [...plainly, '-o', 'remount,bind,ro', '--', target]);
-}
-
 /** Success does not mean that the filesystem is unused: containers have mounts of their own. */
 export async function unmount(target: string): Promise<void> {
   try {

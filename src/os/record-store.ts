@@ -7,7 +7,7 @@ import { listDirectory, replaceFile, replaceFileDurably } from './files.js';
 
 export const formatVersion = 1;
 
-/** One versioned JSON file per name. A broken file reads as absent, and never stops the caller. */
+/** One versioned JSON file per name. A broken file reads as absent. */
 export class RecordStore<T extends object> {
   constructor(
     readonly directory: string,
@@ -38,6 +38,12 @@ export class RecordStore<T extends object> {
     rmSync(this.pathOf(name), { force: true });
   }
 
+  refuseIfNewer(name: string): void {
+    const path = this.pathOf(name);
+    if (storedVersion(path) <= formatVersion) return;
+    throw new Fault('unsafe', `${path} was written by a newer rexray. Upgrade this one`);
+  }
+
   private pathOf(name: string): string {
     return `${this.directory}/${fileNameOf(name)}.json`;
   }
@@ -49,16 +55,17 @@ export class RecordStore<T extends object> {
       if (!this.isSound(record)) throw new Error('its fields are wrong');
       return record as T;
     } catch (error) {
+      // The record may be sound, and taking it for lost would get it overwritten.
+      if (hasCode(error, 'EIO', 'EMFILE', 'ENFILE', 'ENOMEM')) {
+        throw new Fault('unavailable', `${path} cannot be read: ${messageOf(error)}`);
+      }
       if (!hasCode(error, 'ENOENT')) log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
       return undefined;
     }
   }
 
   private serialize(name: string, record: T): string {
-    const path = this.pathOf(name);
-    if (storedVersion(path) > formatVersion) {
-      throw new Fault('unsafe', `${path} was written by a newer rexray. Upgrade this one`);
-    }
+    this.refuseIfNewer(name);
     return `${JSON.stringify({ version: formatVersion, ...record })}\n`;
   }
 }

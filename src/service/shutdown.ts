@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../errors.js';
 import { log } from '../log.js';
+import { endFreezes } from '../os/freeze.js';
 import { within } from '../wait.js';
 
 const signals = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT'];
@@ -23,6 +24,9 @@ export function endOnSignals(finish: () => Promise<unknown>, last: () => void): 
       log.warn(`stopping: ${messageOf(error)}`);
     }
     try {
+      await within('frozen volumes to thaw', 5000, endFreezes()).catch((error: unknown) =>
+        log.error(messageOf(error)),
+      );
       last();
     } finally {
       await exit(status);

@@ -62,7 +62,7 @@ export interface Snapshots<V extends Volume = Volume, S extends Snapshot = Snaps
  * Runs `capture` while the volume takes no writes. Writers wait meanwhile, so a driver passes only
  * the call that fixes the point in time, and waits for the copy to finish afterwards.
  */
-export type AtRest = <T>(capture: () => Promise<T>) => Promise<T>;
+export type AtRest = <T>(capture: (thawed?: AbortSignal) => Promise<T>) => Promise<T>;
 
 /** What we keep with a volume: at most 16 camelCase keys, with values of 1 to 255 bytes. */
 export type Labels = Record<string, string>;

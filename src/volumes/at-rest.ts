@@ -1,3 +1,4 @@
+import { Fault } from '../errors.js';
 import { log } from '../log.js';
 import { isFree } from '../os/device.js';
 import { thaw, whileFrozen } from '../os/freeze.js';
@@ -8,8 +9,8 @@ import { isAttachedHere, otherHosts } from '../storage/shared/faults.js';
 import { attach } from './attach.js';
 import type { Located } from './backends.js';
 import type { Context } from './context.js';
-import { Fault } from '../errors.js';
-import { settle } from './release.js';
+import { mountOptionsOf } from './labels.js';
+import { unmountHere } from './release.js';
 import { volumeSettings } from './settings.js';
 
 /** Locks and freezes the volume for the capture alone, however long the rest of a copy takes. */
@@ -30,11 +31,8 @@ export function atRestOf(context: Context, { volume: { name, id } }: Located): A
         if (!live) return capture();
         uses.update(name, { frozen: true });
         const timeoutMs = config.get(volumeSettings.freezeTimeout);
-        try {
-          return await whileFrozen(live.mountPoint, timeoutMs, capture);
-        } finally {
-          uses.update(name, { frozen: undefined });
-        }
+        const thawed = (): unknown => uses.update(name, { frozen: undefined });
+        return whileFrozen({ mountPoint: live.mountPoint, timeoutMs, thawed }, capture);
       });
     });
 }
@@ -66,7 +64,7 @@ export async function withLiveMount<T>(
   located: Located,
   work: (live?: LiveMount) => Promise<T>,
 ): Promise<T> {
-  const { mountPoints } = context;
+  const { mountPoints, uses } = context;
   const { name } = located.volume;
   if (located.type.fileShare || !isAttachedHere(located.volume)) return work();
   const mounted = mountPoints.mountOf(name);
@@ -78,11 +76,14 @@ export async function withLiveMount<T>(
   if (content.kind !== 'filesystem') {
     throw new Fault('in-use', `volume "${name}" is in use, and holds no filesystem that we know`);
   }
-  const { type: fsType, alwaysMountWith } = content.filesystem;
-  await mount(source.device.path, mountPoints.make(name), fsType, alwaysMountWith);
+  const { type: fsType, alwaysMountWith = [] } = content.filesystem;
+  const flags = [...alwaysMountWith, ...mountOptionsOf(context, located, fsType)];
+  // This mount is not set up for containers, even if a crash leaves it behind.
+  uses.update(name, { rootPath: undefined });
+  await mount(source.device.path, mountPoints.make(name), fsType, flags);
   try {
     return await work({ mountPoint: mountPoints.of(name), fsType });
   } finally {
-    await settle(context, name);
+    await unmountHere(context, name);
   }
 }

@@ -4,7 +4,7 @@ import { log } from '../log.js';
 import { deviceBytes, type Device } from '../os/device.js';
 import type { Filesystem } from '../os/filesystems/filesystem.js';
 import { hasCapability } from '../os/kernel.js';
-import type { Prepared } from './prepare.js';
+import { repair, type Prepared } from './prepare.js';
 
 export function canGrowMounted(filesystem: Filesystem): boolean {
   return !filesystem.growUnmounted || hasCapability('CAP_SYS_RESOURCE');
@@ -21,15 +21,20 @@ export async function mountAndGrow(
   const lags = deviceBytes(device) - bytes > filesystem.slackBytes;
   // Growing while mounted is journalled, so it is preferred.
   const mounted = canGrowMounted(filesystem);
-  const grow = async (step: Promise<void> | undefined): Promise<void> => {
+  const grow = async (step: Promise<void> | undefined): Promise<boolean> => {
     try {
       await step;
       log.info(`grew the filesystem of volume "${name}" to ${formatSize(deviceBytes(device))}`);
+      return true;
     } catch (error) {
       log.warn(`the filesystem of volume "${name}" did not grow: ${messageOf(error)}`);
+      return false;
     }
   };
-  if (lags && !mounted && !isLive) await grow(filesystem.growUnmounted?.(device.path));
+  // Growing it unmounted can fail because it is damaged, or leave it so.
+  if (lags && !mounted && !isLive && !(await grow(filesystem.growUnmounted?.(device.path)))) {
+    await repair(name, prepared, device);
+  }
   const mountPoint = await mount();
   if (lags && mounted) await grow(filesystem.growMounted(device.path, mountPoint));
 }

@@ -1,13 +1,9 @@
-import { constants } from 'node:fs';
-import { open } from 'node:fs/promises';
-import { join } from 'node:path';
-import { hasCode, messageOf } from '../errors.js';
-import { log } from '../log.js';
-import { replaceFileDurably } from '../os/files.js';
-import { formatVersion } from '../os/record-store.js';
+import type { FsType } from '../os/filesystems/filesystem.js';
 import type { Labels } from '../storage/driver.js';
 import type { Located } from './backends.js';
+import { checkMountOptions } from './check-options.js';
 import type { Context } from './context.js';
+import { fromLabels } from './options.js';
 
 /** The label `state`. A volume that we did not make has none until we have mounted it. */
 export type State =
@@ -46,27 +42,12 @@ export async function setLabels(context: Context, located: Located, labels: Labe
   await context.records.note(located);
 }
 
-/** On a backend without labels, a volume's options travel in this file at its filesystem's root. */
-export const labelFile = '.rexray.json';
-
-export async function readLabelFile(mountPoint: string): Promise<Labels | undefined> {
-  const path = join(mountPoint, labelFile);
-  try {
-    // Containers can write here when the rootPath is "/".
-    const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-    const { buffer, bytesRead } = await file.read().finally(() => file.close());
-    const { labels } = JSON.parse(buffer.toString('utf8', 0, bytesRead)) as { labels: Labels };
-    return Object.fromEntries(Object.entries(labels).map(([key, value]) => [key, String(value)]));
-  } catch (error) {
-    if (!hasCode(error, 'ENOENT')) log.warn(`ignoring ${path}: ${messageOf(error)}`);
-    return undefined;
-  }
-}
-
-export function writeLabelFile(mountPoint: string, labels: Labels): Promise<void> {
-  const content = JSON.stringify({
-    version: formatVersion,
-    labels: { ...labels, state: undefined },
-  });
-  return replaceFileDurably(join(mountPoint, labelFile), `${content}\n`);
+export function mountOptionsOf(
+  context: Context,
+  located: Located,
+  fsType: FsType | 'nfs',
+): string[] {
+  const { mountOptions = [] } = fromLabels(labelsOf(context, located));
+  checkMountOptions(mountOptions, fsType);
+  return mountOptions;
 }

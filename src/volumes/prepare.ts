@@ -1,7 +1,7 @@
 import { Fault, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { CommandFault } from '../os/command.js';
-import { becomesFree, deviceBytes, isFree } from '../os/device.js';
+import { becomesFree, deviceBytes, isFree, type Device } from '../os/device.js';
 import { filesystems } from '../os/filesystems/index.js';
 import { probe, type Content, type FoundFilesystem } from '../os/probe.js';
 import type { Disk } from './attach.js';
@@ -63,7 +63,7 @@ export async function prepare(
   if (content.kind !== 'filesystem') throw refusal(name, content);
   const isLive = !(await isFree(disk.device));
   if (!isLive) {
-    if (content.unclean) await repair(name, content, disk);
+    if (content.unclean) await repair(name, content, disk.device);
     if (state === 'copied') await content.filesystem.renewIdentity?.(disk.device.path);
   }
   return {
@@ -106,8 +106,12 @@ export function needsRepair(
   );
 }
 
-async function repair(name: string, found: FoundFilesystem, { device }: Disk): Promise<void> {
-  log.warn(`volume "${name}" was not unmounted cleanly; checking it`);
+export async function repair(
+  name: string,
+  found: Pick<Prepared, 'filesystem'>,
+  device: Device,
+): Promise<void> {
+  log.warn(`volume "${name}" may be damaged; checking it`);
   try {
     await found.filesystem.repair?.(device.path);
   } catch (error) {

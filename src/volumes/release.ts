@@ -91,7 +91,7 @@ export function stillHeld(name: string, holds: Hold[]): Fault {
   );
 }
 
-async function unmountHere(context: Context, name: string, device?: Device): Promise<void> {
+export async function unmountHere(context: Context, name: string, device?: Device): Promise<void> {
   const { config, mountPoints } = context;
   const mounted = mountPoints.mountOf(name);
   if (mounted?.fsType.startsWith('nfs')) await unmountExport(mounted.mountPoint);

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Fault } from '../errors.js';
 import { log } from '../log.js';
 import type { DirectoryTools } from '../os/directories.js';
-import { labelFile } from './labels.js';
+import { labelFile } from './label-file.js';
 
 export interface RootSpec {
   name: string;

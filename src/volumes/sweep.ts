@@ -1,4 +1,4 @@
-import { messageOf } from '../errors.js';
+import { isFault, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { isAlive } from '../os/device.js';
 import { thawIfLeftFrozen } from './at-rest.js';
@@ -74,11 +74,17 @@ export class Sweep {
     if (due?.everyMs === everyMs && Date.now() < due.at) return;
     // The host that took the volume over runs its schedule now.
     if (device && !(await isAlive(device))) return;
-    this.due.set(name, { everyMs, at: Date.now() + Math.min(everyMs, 300_000) });
-    const at = await this.observe('schedule', name, () =>
-      runSchedule(this.context, name, schedule),
-    );
-    this.due.set(name, { everyMs, at });
+    try {
+      const at = await this.observe('schedule', name, () =>
+        runSchedule(this.context, name, schedule),
+      );
+      this.due.set(name, { everyMs, at });
+    } catch (error) {
+      // A copy that outlasts the freeze would do so again, and writers would wait each time.
+      const pauseMs = isFault(error, 'timeout') ? everyMs : Math.min(everyMs, 300_000);
+      this.due.set(name, { everyMs, at: Date.now() + pauseMs });
+      throw error;
+    }
   }
 
   private async tend(): Promise<void> {

@@ -61,6 +61,37 @@ describe('in the managed plugin', () => {
     await snapshot('frozen', 'half');
     await expectLines(engine, 'frozen', await writer.stop());
   });
+
+  it('a plugin that is disabled in mid-snapshot thaws before it ends', async () => {
+    await engine.create('stopped');
+    const writer = await startWriter(engine, 'stopped');
+    const tool = `/var/lib/docker/plugins/${await engine.pluginId()}/rootfs/usr/bin/cp`;
+    await engine.host.sh('mv "$1" "$1.real"; mkfifo /run/no-copy', tool);
+    engine.host.write(tool, '#!/bin/sh\n: >/host/run/copying; cat /host/run/no-copy\n');
+    await engine.host.run('chmod', '+x', tool);
+
+    const interrupted = expect(snapshot('stopped', 'cut')).rejects.toThrow();
+    await eventually(() => expect(existsSync(engine.host.path('/run/copying'))).toBe(true));
+    await engine.docker('plugin', 'disable', '--force', 'rexray');
+    await interrupted;
+    await writer.expectProgress();
+    await writer.expectProgress();
+
+    await engine.host.sh('mv "$1.real" "$1"', tool);
+    await engine.docker('plugin', 'enable', 'rexray');
+    await expectLines(engine, 'stopped', await writer.stop());
+  });
+
+  it('a clone with mountOptions=ro cannot be written', async () => {
+    await engine.create('original');
+    await engine.inContainer('original', 'echo data >/d/file');
+    await engine.create('read-only', { volumeName: 'original', mountOptions: 'ro' });
+    const attempt = engine.inContainer('read-only', 'cat /d/file; touch /d/other');
+    await expect(attempt).rejects.toMatchObject({
+      stdout: 'data',
+      stderr: expect.stringMatching(/Read-only/),
+    });
+  });
 });
 
 describe('PostgreSQL under write load', () => {

@@ -63,6 +63,7 @@ describe('a host in trouble', () => {
     writeFileSync(join(store, 'pg.json'), '{"version":2}');
     expect(await volumes.get('pg')).toBeDefined();
     await expect(volumes.mount('pg', 'x')).rejects.toThrow(/written by a newer rexray/);
+    await expect(volumes.remove('pg')).rejects.toThrow(/written by a newer rexray/);
     expect(readFileSync(join(store, 'pg.json'), 'utf8')).toBe('{"version":2}');
   });
 

@@ -138,6 +138,7 @@ describe('a container that has the volume in its own namespace', () => {
     await sh('umount --lazy "$1"', mountPoint('pg'));
     await container.sh('printf unsynced > file');
     await volumes.createSnapshot('pg', { name: 'snap' });
+    expect(existsSync(mountPoint('pg'))).toBe(false);
     await volumes.create('copy', { snapshotName: 'snap' });
     expect(readFileSync(join(await volumes.mount('copy', 'x'), 'file'), 'utf8')).toBe('unsynced');
   });

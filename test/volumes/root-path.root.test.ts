@@ -104,6 +104,8 @@ describe('the directory that containers see', () => {
     await volumes.create('pg', { mountOptions: 'ro,noatime,commit=7' });
     const path = await (await restart()).mount('pg', 'x');
     expect(await sh('findmnt -no OPTIONS -T "$1"', path)).toMatch(/^ro,noatime.*commit=7/);
+    // The filesystem itself, so that it holds for the host's copy of a plugin's mount too.
+    expect(await sh('findmnt -no FS-OPTIONS -T "$1"', path)).toMatch(/^ro,/);
   });
 
   it('is never deleted with what somebody left in a mount point', async () => {

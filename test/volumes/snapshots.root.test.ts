@@ -199,6 +199,20 @@ describe('a schedule', () => {
     expect(all).toContain(old[0]);
   });
 
+  it('waits a whole period after a copy that outlasted the freeze, and stops that copy', async () => {
+    const settings = { REXRAY_VOLUME_SNAPSHOT_FREEZETIMEOUT: '2s' };
+    const { restart, tools, home, after } = await scheduled();
+    const volumes = await restart(settings);
+    tools.before('cp', `echo $$ > ${home}/pid; exec sleep 100`);
+    await after(0, volumes);
+    await after(1, volumes);
+    expect(tools.calls('fsfreeze --freeze')).toHaveLength(1);
+    const stat = `/proc/${readFileSync(join(home, 'pid'), 'utf8').trim()}/stat`;
+    await expect
+      .poll(() => sh('cat "$1" || echo ") Z"', stat), { timeout: 30_000 })
+      .toMatch(/\) Z/);
+  });
+
   it('can be ended on a held volume', async () => {
     const { volumes, after } = await scheduled();
     await volumes.configure('pg', { snapshotEvery: '0' });

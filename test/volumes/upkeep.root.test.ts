@@ -1,4 +1,11 @@
-import { readFileSync, renameSync, statfsSync, statSync, writeFileSync } from 'node:fs';
+import {
+  readFileSync,
+  renameSync,
+  statfsSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { hasCapability } from '../../src/os/kernel.js';
@@ -78,6 +85,15 @@ describe('repair', () => {
     expectIdle();
     await sh('e2fsck -fy "$1" || [ $? = 1 ]', await volumes.attach('pg'));
     expect(await sh('cat "$1"/../lost+found/*', await volumes.mount('pg', 'x'))).toBe('data');
+  });
+
+  it('does not mount what the check before an offline growth has refused', async () => {
+    const { volumes, tools } = await damaged('unlink /data/file');
+    await volumes.resize('pg', 256 * MiB);
+    const outcome = await volumes.mount('pg', 'x').catch(({ message }) => message);
+    // With the capability it grows while mounted, and no check is made.
+    expect(outcome).toMatch(tools.calls('e2fsck').length > 0 ? /e2fsck -f/ : /pg\/data$/);
+    expect(tools.calls('e2fsck').length > 0).toBe(!hasCapability('CAP_SYS_RESOURCE'));
   });
 
   it('refuses an xfs that the kernel turns down, and names xfs_repair', async () => {
@@ -163,6 +179,27 @@ describe('the store', () => {
     await expect(volumes.mount('pg', 'x', { create: true })).rejects.toThrow(
       /used before and is gone/,
     );
+  });
+
+  it('that was copied here does not pass for empty either, once it has been mounted from', async () => {
+    const { volumes, adopt, store } = await loopHost();
+    await adopt('pg', 'mkfs.ext4 -qF "$1"');
+    await volumes.mount('pg', 'x');
+    await volumes.unmount('pg', 'x');
+    renameSync(store, `${store}.away`);
+    await expect(volumes.get('pg')).rejects.toThrow(/used before and is gone/);
+  });
+
+  it('may hold a link to an image of any name', async () => {
+    const { volumes, adopt, image, store, expectIdle } = await loopHost();
+    await adopt('données', 'mkfs.ext4 -qF "$1"');
+    symlinkSync(image('données'), image('pg'));
+    await volumes.mount('pg', 'x');
+    expect((await volumes.get('pg'))!.attachments).toMatchObject([
+      { device: loopsUnder(store)[0] },
+    ]);
+    await volumes.unmount('pg', 'x');
+    expectIdle();
   });
 
   it("does not take another store's image of the same name for its own", async () => {

@@ -1,5 +1,7 @@
 import { hostname } from 'node:os';
 import type { Config } from '../../config/config.js';
+import { messageOf } from '../../errors.js';
+import { log } from '../../log.js';
 import { copyImage, extendImage } from '../../os/images.js';
 import {
   attachLoop,
@@ -62,7 +64,9 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
   }
 
   clone(source: LoopVolume, spec: VolumeSpec, atRest: AtRest): Promise<LoopVolume> {
-    return this.add(spec, (draft) => atRest(() => copyImage(this.pathOf(source), draft)));
+    return this.add(spec, (draft) =>
+      atRest((thawed) => copyImage(this.pathOf(source), draft, thawed)),
+    );
   }
 
   remove({ name }: LoopVolume): Promise<void> {
@@ -70,6 +74,9 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
   }
 
   async attach(volume: LoopVolume): Promise<MountSource> {
+    this.store.volumes.refuseIfNewer(volume.name);
+    // A store that was copied here has seen no Create. A full disk must not stop the mount.
+    await this.store.markUsed().catch((error: unknown) => log.warn(messageOf(error)));
     const device = await attachLoop(this.fileOf(volume));
     // A discard punches a hole in the image, which would undo a reservation.
     return { kind: 'block', device, zeroed: true, discard: !volume.reserved };

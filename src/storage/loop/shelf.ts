@@ -109,7 +109,13 @@ export class Shelf {
     await this.cards.writeDurably(name, { createdAt, reserved, labels: { ...old, ...labels } });
   }
 
+  /** Its options, `protect` among them, cannot be read. */
+  refuseIfNewer(name: string): void {
+    this.cards.refuseIfNewer(name);
+  }
+
   async remove(name: string): Promise<void> {
+    this.refuseIfNewer(name);
     await rm(this.pathOf(name), { force: true });
     // A power loss must not bring the image back without its card.
     await flush(this.directory);

@@ -32,7 +32,7 @@ export function loopSnapshots<V extends Volume>(
 
     create: (volume, spec, atRest) =>
       add({ ...spec, volumeId: volume.id }, (draft) =>
-        atRest(() => copyImage(volumes.pathOf(volume.name), draft)),
+        atRest((thawed) => copyImage(volumes.pathOf(volume.name), draft, thawed)),
       ),
 
     remove: ({ name }) => snapshots.remove(name),
