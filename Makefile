@@ -37,8 +37,11 @@ push: modules
 	$(if $(findstring /,$(NAME)),,$(error Say where to: make push NAME=REGISTRY/REPOSITORY:TAG))
 	@scripts/with-builder.sh --if-needed scripts/create-plugin.sh $(NAME) --push
 
-test: packages check test-root test-engine
-	$(vitest) --project package
+# These tests wait as much as they work, so more of them run at once than there are cores.
+test: packages rootfs check
+	$(vitest) --project package >.cache/package.log 2>&1 & \
+	$(isolated) $(vitest) --project root --project engine --maxWorkers 4; status=$$?; \
+	wait $$! || status=$$?; cat .cache/package.log; exit $$status
 
 test-root: modules packages
 	$(isolated) $(vitest) --project root $(ARGS)

@@ -200,7 +200,7 @@ describe('a schedule', () => {
   });
 
   it('waits a whole period after a copy that outlasted the freeze, and stops that copy', async () => {
-    const settings = { REXRAY_VOLUME_SNAPSHOT_FREEZETIMEOUT: '2s' };
+    const settings = { REXRAY_VOLUME_SNAPSHOT_FREEZETIMEOUT: '6s' };
     const { restart, tools, home, after } = await scheduled();
     const volumes = await restart(settings);
     tools.before('cp', `echo $$ > ${home}/pid; exec sleep 100`);
