@@ -32,5 +32,7 @@ export async function detachVolume(context: Context, name: string, force = false
   await releaseFully(context, name);
   const located = await context.backends.require(name);
   if (force) await evict(context, located);
-  else refuseIfHeldElsewhere(located.volume, 'Detach it there, or use --force');
+  else if (!located.driver.sharedMounts) {
+    refuseIfHeldElsewhere(located.volume, 'Detach it there, or use --force');
+  }
 }

@@ -73,6 +73,16 @@ describe("isilon's exports", () => {
     await expect(a.remove('pg')).rejects.toThrow(`attached to ${there}`);
   });
 
+  it('let one host detach with sharedMounts, and end the others only with force', async () => {
+    const { a, b, clients } = await withVolume({ ISILON_SHAREDMOUNTS: 'true' });
+    await a.attach('pg');
+    await b.attach('pg');
+    await a.detach('pg');
+    expect(clients()).toEqual([[there]]);
+    await a.detach('pg', { force: true });
+    expect(clients()).toEqual([]);
+  });
+
   it("name every address of the host in dataSubnet, and read 0.11's joined form", async () => {
     const { host, platform, clients } = await withVolume();
     const { driver, volumes } = await host(0, { ISILON_DATASUBNET: '127.0.6.0/24' });
