@@ -7,5 +7,7 @@ export const xtremio: DriverType = {
   login: [settings.endpoint, settings.userName, settings.password],
   place: [settings.endpoint, settings.clusterName],
   diskOptions: [],
+  // Any iSCSI session brings this one. The multipath tools are optional, and run on the host.
+  needs: { kernelModules: ['scsi_transport_iscsi'] },
   load: async (config) => new (await import('./driver.js')).XtremioDriver(config),
 };
