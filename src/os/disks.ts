@@ -44,11 +44,13 @@ export class Disks {
    */
   waitFor(
     what: string,
-    matches: (disk: Disk) => boolean,
+    matches: (disk: Disk) => boolean | Promise<boolean>,
     nudge?: () => Promise<void>,
   ): Promise<Disk> {
     const look = async (): Promise<Disk | undefined> => {
-      const found = this.list().filter((disk) => matches(disk) && isUsable(disk));
+      const usable = this.list().filter(isUsable);
+      const verdicts = await Promise.all(usable.map(async (disk) => matches(disk)));
+      const found = usable.filter((_, at) => verdicts[at]);
       if (found.length > 1) {
         throw new Fault('unsafe', `${what} could be any of ${found.map((d) => d.path).join(', ')}`);
       }
@@ -73,6 +75,10 @@ export class Disks {
     await tell(join(sysPath, 'device/delete'), '1');
   }
 
+  async forgetAll(matches: (disk: Disk) => boolean): Promise<void> {
+    for (const disk of this.list().filter(matches)) await this.forget(disk);
+  }
+
   private describe(name: string): Disk {
     const sysPath = join(this.sysPath, 'block', name);
     const read = (file: string): string | undefined =>
@@ -86,6 +92,10 @@ export class Disks {
       wwid: (read('wwid') ?? read('device/wwid'))?.toLowerCase(),
     };
   }
+}
+
+export function hasWwn({ wwid }: Pick<Disk, 'wwid'>, wwn: string): boolean {
+  return wwid === `naa.${wwn.toLowerCase()}`;
 }
 
 /** NVMe multipath lists hidden twins that have no node. */

@@ -1,8 +1,8 @@
 import { EC2Client, EC2ServiceException } from '@aws-sdk/client-ec2';
 import type { Config } from '../../config/config.js';
-import { Fault, isFault, type FaultKind } from '../../errors.js';
+import { Fault, type FaultKind } from '../../errors.js';
 import type { Patience } from '../../wait.js';
-import { faultOfStatus, nonsense, NotAccepted } from '../shared/http.js';
+import { faultOfStatus, maySendAgain, nonsense, NotAccepted } from '../shared/http.js';
 import { Login } from '../shared/login.js';
 import { retry } from '../shared/retry.js';
 import { patienceOf } from '../shared/status.js';
@@ -79,8 +79,7 @@ export class Api {
     };
     return retry(() => this.login.use(attempt), {
       retries: this.config.get(settings.maxRetries),
-      when: (error) =>
-        error instanceof NotAccepted || (repeatable && isFault(error, 'unavailable')),
+      when: (error) => maySendAgain(error, repeatable),
     });
   }
 

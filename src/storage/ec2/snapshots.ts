@@ -9,11 +9,11 @@ import {
   type TagSpecification,
 } from '@aws-sdk/client-ec2';
 import { GiB } from '../../config/values.js';
-import { Fault, isFault } from '../../errors.js';
+import { Fault } from '../../errors.js';
 import { poll, waitFor } from '../../wait.js';
 import type { AtRest, Snapshot, Snapshots, SnapshotSpec, VolumeSpec } from '../driver.js';
 import { unlessMissing } from '../shared/faults.js';
-import { NotAccepted } from '../shared/http.js';
+import { isAnswerLost } from '../shared/http.js';
 import { allPages } from '../shared/pages.js';
 import { promised, type Api } from './api.js';
 import type { EbsVolume } from './catalog.js';
@@ -75,7 +75,7 @@ export class EbsSnapshots implements Snapshots<EbsVolume> {
     try {
       return await this.api.call(send, { region, repeatable: false });
     } catch (error) {
-      if (!isFault(error, 'unavailable') || error instanceof NotAccepted) throw error;
+      if (!isAnswerLost(error)) throw error;
       const id = await poll(findStarted, { ...this.api.quick, timeoutMs: 3000 });
       return id ?? this.api.call(send, { region, repeatable: false });
     }

@@ -1,6 +1,7 @@
 import type { Filter, Tag } from '@aws-sdk/client-ec2';
 import type { Config } from '../../config/config.js';
 import type { Labels } from '../driver.js';
+import { entriesUnder, labelsUnder } from '../shared/labels.js';
 import { settings } from './settings.js';
 
 const labelPrefix = 'rexray:';
@@ -32,12 +33,12 @@ export function nameIn(tags: Tag[] = []): string {
 }
 
 export function toTags(labels: Labels): Tag[] {
-  return Object.entries(labels).map(([key, Value]) => ({ Key: labelPrefix + key, Value }));
+  return entriesUnder(labelPrefix, labels).map(([Key, Value]) => ({ Key, Value }));
 }
 
 export function labelsIn(tags: Tag[] = []): Labels {
-  const ours = tags.filter(({ Key, Value }) => Key?.startsWith(labelPrefix) && Value);
-  return Object.fromEntries(
-    ours.map(({ Key = '', Value = '' }) => [Key.slice(labelPrefix.length), Value]),
+  return labelsUnder(
+    labelPrefix,
+    tags.flatMap(({ Key, Value }) => (Key && Value ? [[Key, Value]] : [])),
   );
 }

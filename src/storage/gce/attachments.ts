@@ -1,10 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import type { Config } from '../../config/config.js';
 import { Fault, isFault } from '../../errors.js';
 import { Disks, type Disk } from '../../os/disks.js';
-import { osSettings } from '../../os/settings.js';
-import { waitFor } from '../../wait.js';
 import type { BlockSource } from '../driver.js';
 import { otherHosts, refuseIfHeldElsewhere, unlessMissing } from '../shared/faults.js';
 import { refuseAttachAcrossZones } from '../shared/zones.js';
@@ -97,18 +94,11 @@ export class Attachments {
     }
   }
 
-  private async locate({ deviceName, interface: bus }: AttachedDisk): Promise<Disk> {
-    const what = `the disk named ${deviceName} to appear`;
-    if (bus !== 'NVME') return this.disks.waitFor(what, (disk) => hasSerialOf(disk, deviceName));
+  private locate({ deviceName, interface: bus }: AttachedDisk): Promise<Disk> {
     const tool = this.config.get(settings.nvmeBinPath);
-    const look = async (): Promise<Disk | undefined> => {
-      const all = this.disks.list().filter(({ bytes, path }) => bytes > 0 && existsSync(path));
-      const verdicts = await Promise.all(all.map((disk) => isNamespaceOf(disk, deviceName, tool)));
-      const [disk, other] = all.filter((_, at) => verdicts[at]);
-      if (!other) return disk;
-      throw new Fault('unsafe', `${disk?.path} and ${other.path} are both named ${deviceName}`);
-    };
-    return waitFor(what, look, { timeoutMs: this.config.get(osSettings.attachTimeout) });
+    return this.disks.waitFor(`the disk named ${deviceName} to appear`, (disk) =>
+      bus === 'NVME' ? isNamespaceOf(disk, deviceName, tool) : hasSerialOf(disk, deviceName),
+    );
   }
 
   private async entryOf(volume: GceVolume, instance: string): Promise<AttachedDisk | undefined> {

@@ -1,8 +1,7 @@
 import type { Config } from '../../config/config.js';
 import { Fault, isFault, keepSecret } from '../../errors.js';
-import { within } from '../../wait.js';
+import { basicAuthorization, requireAccount } from '../shared/account.js';
 import {
-  basicAuthorization,
   faultOfStatus,
   HttpClient,
   nonsense,
@@ -64,21 +63,17 @@ export class OneFs {
   }
 
   async close(): Promise<void> {
-    const headers = this.login.end();
-    if (headers?.['cookie']) {
-      const url = `${this.root}/session/1/session`;
-      const logOut = this.http.send({ method: 'DELETE', url, headers, repeatable: false });
-      // A login that is not ended runs out by itself.
-      await within('the logout', 2000, logOut).catch(() => undefined);
-    }
+    const url = `${this.root}/session/1/session`;
+    await this.login.end(2000, async (headers) => {
+      if (!headers['cookie']) return;
+      await this.http.send({ method: 'DELETE', url, headers, repeatable: false });
+    });
     await this.http.close();
   }
 
   /** OneFS 9 can have Basic turned off, and some proxies pass no cookies. */
   private async logIn(): Promise<Headers> {
-    const username = this.config.require(settings.userName);
-    const password = this.config.require(settings.password);
-    const json = { username, password, services: ['platform', 'namespace'] };
+    const json = { ...requireAccount(this.config, settings), services: ['platform', 'namespace'] };
     const url = `${this.root}/session/1/session`;
     const answer = await this.http
       .send({ method: 'POST', url, json, repeatable: true })
@@ -97,9 +92,7 @@ export class OneFs {
   }
 
   private basic(): Headers {
-    const { config } = this;
-    const [user, password] = [config.require(settings.userName), config.require(settings.password)];
-    return { authorization: basicAuthorization(user, password) };
+    return { authorization: basicAuthorization(requireAccount(this.config, settings)) };
   }
 }
 

@@ -128,9 +128,7 @@ export class IsilonDriver implements StorageDriver<IsilonVolume, IsilonSnapshot>
       this.catalog.account,
     );
     const admitting = this.catalog.exports.admit(path, ownAddresses(this.config), mapping);
-    return byOutcome(`export "${name}"`, admitting, async () => {
-      const now = await this.catalog.require(name);
-      return isAttachedHere(now) && now;
-    });
+    const read = (): Promise<IsilonVolume> => this.catalog.require(name);
+    return byOutcome(`export "${name}"`, admitting, read, isAttachedHere);
   }
 }

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import { setting } from '../../config/setting.js';
 import { boolean, oneOf, text, type ValueType } from '../../config/values.js';
+import { accountSettings } from '../shared/account.js';
 import { tlsSettings } from '../shared/settings.js';
 
 export interface Subnet {
@@ -39,8 +40,7 @@ export const settings = {
     type: text,
     help: "The address of the cluster's API, such as https://cluster:8080",
   }),
-  userName: setting({ key: 'isilon.userName', type: text, help: 'The account on the cluster' }),
-  password: setting({ key: 'isilon.password', type: text, help: 'Its password', secret: true }),
+  ...accountSettings('isilon', 'The account on the cluster'),
   ...tlsSettings('isilon'),
   group: setting({ key: 'isilon.group', type: text, help: 'The group that owns new volumes' }),
   volumePath: setting({

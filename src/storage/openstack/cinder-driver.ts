@@ -93,7 +93,7 @@ export class CinderDriver implements StorageDriver {
   async detach(volume: Volume): Promise<void> {
     await this.attachments.detach(volume);
     this.xen.forget(volume);
-    for (const disk of this.disksOf(volume)) await this.disks.forget(disk);
+    await this.disks.forgetAll((disk) => isDiskOf(volume.id, disk));
   }
 
   close(): Promise<void> {

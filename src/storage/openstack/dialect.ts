@@ -1,5 +1,6 @@
 import type { Config } from '../../config/config.js';
 import type { Labels } from '../driver.js';
+import { entriesUnder, labelsUnder } from '../shared/labels.js';
 import type { Resource } from './collection.js';
 import type { CommonSettings } from './common-settings.js';
 import type { Credentials } from './keystone.js';
@@ -22,13 +23,9 @@ export interface Dialect {
 const prefix = 'rexray.';
 
 export function toMetadata({ hasLabels }: Dialect, labels: Labels): Record<string, string> {
-  const entries = hasLabels ? Object.entries(labels) : [];
-  return Object.fromEntries(entries.map(([key, value]) => [prefix + key, value]));
+  return hasLabels ? Object.fromEntries(entriesUnder(prefix, labels)) : {};
 }
 
 export function labelsOf({ hasLabels }: Dialect, { metadata }: Resource): Labels {
-  const ours = Object.entries(metadata ?? {}).filter(
-    ([key]) => hasLabels && key.startsWith(prefix),
-  );
-  return Object.fromEntries(ours.map(([key, value]) => [key.slice(prefix.length), value]));
+  return hasLabels ? labelsUnder(prefix, Object.entries(metadata ?? {})) : {};
 }

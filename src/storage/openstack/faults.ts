@@ -2,7 +2,7 @@ import { Fault, type FaultKind } from '../../errors.js';
 import { faultOfStatus, NotAccepted, parseJson, type Answer } from '../shared/http.js';
 
 /** A refusal whose status a caller may need. */
-export class ApiFault extends Fault {
+class ApiFault extends Fault {
   constructor(
     kind: FaultKind,
     message: string,

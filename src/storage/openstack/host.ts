@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.js';
 import { messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { readFromLabelled } from '../../os/config-drive.js';
-import type { Disk, Disks } from '../../os/disks.js';
+import { hasWwn, type Disk, type Disks } from '../../os/disks.js';
 import { readAttribute } from '../../os/files.js';
 import { HttpClient, nonsense, parseJson } from '../shared/http.js';
 
@@ -14,9 +14,7 @@ import { HttpClient, nonsense, parseJson } from '../shared/http.js';
 export function isDiskOf(volumeId: string, disk: Pick<Disk, 'serial' | 'wwid'>): boolean {
   const id = volumeId.toLowerCase();
   const serial = disk.serial?.toLowerCase();
-  return (
-    serial === id || serial === id.slice(0, 20) || disk.wwid === `naa.${id.replaceAll('-', '')}`
-  );
+  return serial === id || serial === id.slice(0, 20) || hasWwn(disk, id.replaceAll('-', ''));
 }
 
 export interface ServerFacts {

@@ -20,7 +20,7 @@ export const beingMade = ['creating', 'downloading'];
 export const beingAttached = ['attaching', 'reserved'];
 
 /** Cinder does not say whose attach is under way. */
-export const unknownServer = 'a server that is still attaching it';
+const unknownServer = 'a server that is still attaching it';
 
 /** The project's volumes, as this host sees them. */
 export class Volumes {

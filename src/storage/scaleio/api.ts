@@ -1,14 +1,7 @@
 import type { Config } from '../../config/config.js';
 import { Fault, isFault, keepSecret } from '../../errors.js';
-import { within } from '../../wait.js';
-import {
-  basicAuthorization,
-  faultOfStatus,
-  HttpClient,
-  nonsense,
-  parseJson,
-  type Answer,
-} from '../shared/http.js';
+import { basicAuthorization, requireAccount, type Account } from '../shared/account.js';
+import { faultOfStatus, HttpClient, nonsense, parseJson, type Answer } from '../shared/http.js';
 import { Login } from '../shared/login.js';
 import { apiVersion, settings } from './settings.js';
 
@@ -57,9 +50,7 @@ export class Gateway {
   }
 
   async close(): Promise<void> {
-    const session = this.login.end();
-    // A login that is not ended runs out by itself.
-    if (session) await within('the logout', 2000, this.logOut(session)).catch(() => undefined);
+    await this.login.end(2000, (session) => this.logOut(session));
     await this.http.close();
   }
 
@@ -73,17 +64,15 @@ export class Gateway {
   }
 
   private async logIn(): Promise<Session> {
-    const username = this.config.require(settings.userName);
-    const password = this.config.require(settings.password);
-    const { token, refreshToken } = await this.oldLogin(username, password).catch(
-      (error: unknown) => {
-        if (isFault(error, 'unavailable')) throw error;
-        return this.newLogin(username, password).catch(() => Promise.reject(error as Error));
-      },
-    );
+    const account = requireAccount(this.config, settings);
+    const { token, refreshToken } = await this.oldLogin(account).catch((error: unknown) => {
+      if (isFault(error, 'unavailable')) throw error;
+      return this.newLogin(account).catch(() => Promise.reject(error as Error));
+    });
     keepSecret(token);
     const bearer = `Bearer ${token}`;
-    const first = refreshToken === undefined ? basicAuthorization(username, token) : bearer;
+    const first =
+      refreshToken === undefined ? basicAuthorization({ ...account, password: token }) : bearer;
     const version = this.config.get(settings.version) ?? (await this.askVersion(first));
     return {
       authorization: parseInt(version) >= 4 ? bearer : first,
@@ -92,18 +81,18 @@ export class Gateway {
     };
   }
 
-  private async oldLogin(username: string, password: string): Promise<Tokens> {
-    const headers = { authorization: basicAuthorization(username, password) };
+  private async oldLogin(account: Account): Promise<Tokens> {
+    const headers = { authorization: basicAuthorization(account) };
     const token = await this.http.json<unknown>({ url: `${this.root}/api/login`, headers });
     if (typeof token !== 'string') throw nonsense(service, 'a token');
     return { token };
   }
 
-  private async newLogin(username: string, password: string): Promise<Tokens> {
+  private async newLogin(account: Account): Promise<Tokens> {
     const granted = await this.http.json<{ access_token?: string; refresh_token?: string }>({
       method: 'POST',
       url: `${this.root}/rest/auth/login`,
-      json: { username, password },
+      json: account,
       repeatable: true,
     });
     if (!granted.access_token) throw nonsense(service, 'a token');

@@ -111,10 +111,7 @@ export class Catalog implements Family<ScaleioVolume> {
     isDone: (now: ScaleioVolume) => boolean,
   ): Promise<ScaleioVolume> {
     const acting = this.gateway.post(`/instances/Volume::${id}/action/${action}`, json);
-    return byOutcome(`run ${action} on "${name}"`, acting, async () => {
-      const now = await this.read(id);
-      return now && isDone(now) && now;
-    });
+    return byOutcome(`run ${action} on "${name}"`, acting, () => this.read(id), isDone);
   }
 
   private async describe(wires: WireVolume[]): Promise<ScaleioVolume[]> {

@@ -15,7 +15,7 @@ import {
   snapshotsOfFamily,
   type MemberSnapshot,
 } from '../shared/family.js';
-import { isAttachedHere, otherHosts, refuseIfHeldElsewhere } from '../shared/faults.js';
+import { isAttached, isAttachedHere, otherHosts, refuseIfHeldElsewhere } from '../shared/faults.js';
 import { Gateway } from './api.js';
 import { Catalog, type ScaleioVolume } from './catalog.js';
 import { Sdc } from './host.js';
@@ -93,8 +93,7 @@ export class ScaleioDriver implements StorageDriver<ScaleioVolume, ScaleioSnapsh
     if (!isAttachedHere(volume)) {
       refuseIfHeldElsewhere(volume);
       const json = { sdcId: (await this.instance()).id, allowMultipleMappings: 'false' };
-      const isMapped = (now: ScaleioVolume): boolean => now.attachments.length > 0;
-      const mapped = await this.catalog.act(volume, 'addMappedSdc', json, isMapped);
+      const mapped = await this.catalog.act(volume, 'addMappedSdc', json, isAttached);
       refuseIfHeldElsewhere({ ...mapped, name: volume.name });
     }
     const device = await this.sdc.waitForDevice(await this.topology.systemId(), volume.id);

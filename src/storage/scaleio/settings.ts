@@ -1,5 +1,6 @@
 import { setting, type Setting } from '../../config/setting.js';
 import { boolean, hostPath, oneOf, text, type ValueType } from '../../config/values.js';
+import { accountSettings } from '../shared/account.js';
 import { tlsSettings } from '../shared/settings.js';
 
 /** As `major.minor`. YAML writers turn 2.0 into 2. */
@@ -16,8 +17,7 @@ const plain = (name: string, help: string): Setting<string> =>
 
 export const settings = {
   endpoint: plain('endpoint', "The gateway's address, such as https://gateway/api"),
-  userName: plain('userName', 'The account on the gateway'),
-  password: setting({ key: 'scaleio.password', type: text, help: 'Its password', secret: true }),
+  ...accountSettings('scaleio', 'The account on the gateway'),
   ...tlsSettings('scaleio'),
   version: setting({
     key: 'scaleio.version',

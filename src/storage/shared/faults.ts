@@ -1,6 +1,10 @@
 import { Fault, isFault } from '../../errors.js';
 import type { Attachment, Volume } from '../driver.js';
 
+export function isAttached({ attachments }: Volume): boolean {
+  return attachments.length > 0;
+}
+
 export function isAttachedHere({ attachments }: Volume): boolean {
   return attachments.some(({ here }) => here);
 }

@@ -44,6 +44,15 @@ export class NotAccepted extends Fault {
   }
 }
 
+/** Whether a request that failed so may have taken effect all the same. */
+export function isAnswerLost(error: unknown): boolean {
+  return isFault(error, 'unavailable') && !(error instanceof NotAccepted);
+}
+
+export function maySendAgain(error: unknown, repeatable: boolean): boolean {
+  return error instanceof NotAccepted || (repeatable && isAnswerLost(error));
+}
+
 /**
  * TLS, proxies, deadlines and retries for every driver. An `unavailable` fault from a request that
  * is not repeatable means that it may have taken effect.
@@ -64,8 +73,7 @@ export class HttpClient {
     const { repeatable = call.method !== 'POST' } = call;
     return retry(() => this.sendOnce(call), {
       ...this.options.retry,
-      when: (error) =>
-        error instanceof NotAccepted || (repeatable && isFault(error, 'unavailable')),
+      when: (error) => maySendAgain(error, repeatable),
     });
   }
 
@@ -155,10 +163,6 @@ export function parseJson<T>(text: string): T | undefined {
   } catch {
     return undefined;
   }
-}
-
-export function basicAuthorization(user: string, password: string): string {
-  return `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
 }
 
 function addressOf(service: string, { url, query = {} }: HttpRequest): URL {

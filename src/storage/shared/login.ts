@@ -1,5 +1,5 @@
 import { isFault } from '../../errors.js';
-import { SharedWork } from '../../wait.js';
+import { SharedWork, within } from '../../wait.js';
 
 export interface Granted<T> {
   credentials: T;
@@ -26,11 +26,12 @@ export class Login<T> {
     }
   }
 
-  /** Forgets the login, and gives what it was, for logging out. */
-  end(): T | undefined {
-    const credentials = this.granted?.credentials;
+  /** Logs out, if there is a login. One whose logout fails or comes late runs out by itself. */
+  async end(timeoutMs: number, logOut: (credentials: T) => Promise<unknown>): Promise<void> {
+    const { granted } = this;
     this.granted = undefined;
-    return credentials;
+    if (!granted) return;
+    await within('the logout', timeoutMs, logOut(granted.credentials)).catch(() => undefined);
   }
 
   private async current(): Promise<T> {

@@ -1,6 +1,6 @@
 import { Fault, isFault } from '../../errors.js';
 import type { Volume } from '../driver.js';
-import { otherHosts, refuseIfHeldElsewhere } from './faults.js';
+import { isAttachedHere, otherHosts, refuseIfHeldElsewhere } from './faults.js';
 import { retry } from './retry.js';
 
 /**
@@ -11,10 +11,11 @@ export async function byOutcome<T>(
   what: string,
   change: Promise<unknown>,
   outcome: () => Promise<T | undefined | false>,
+  isDone: (value: T) => boolean = () => true,
 ): Promise<T> {
   const [changed] = await Promise.allSettled([change]);
   const value = await outcome();
-  if (value !== undefined && value !== false) return value;
+  if (value !== undefined && value !== false && isDone(value)) return value;
   if (changed.status === 'rejected') throw changed.reason;
   throw new Fault('failed', `the backend agreed to, but did not ${what}`);
 }
@@ -34,7 +35,7 @@ export function claimAlone<V extends Volume>(claim: Claim<V>): Promise<V> {
   let collided = false;
   const attempt = async (): Promise<V> => {
     const before = await claim.read();
-    if (before.attachments.some(({ here }) => here)) return before;
+    if (isAttachedHere(before)) return before;
     refuseIfHeldElsewhere(before);
     const after = await claim.take(before);
     if (otherHosts(after).length > 0) {

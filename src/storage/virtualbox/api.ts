@@ -1,7 +1,7 @@
 import type { Config } from '../../config/config.js';
-import { nameOf } from '../../config/setting.js';
 import { Fault, type FaultKind } from '../../errors.js';
-import { waitFor, within } from '../../wait.js';
+import { waitFor } from '../../wait.js';
+import { accountRemedy } from '../shared/account.js';
 import { nonsense } from '../shared/http.js';
 import { Login, type Granted } from '../shared/login.js';
 import { SoapClient, type SoapFault } from '../shared/soap.js';
@@ -39,10 +39,9 @@ export class Api {
   }
 
   async close(): Promise<void> {
-    const box = this.login.end();
-    const logOff = box && this.soap.call('IWebsessionManager_logoff', { refIVirtualBox: box.root });
-    // The login lapses by itself if the server does not hear this.
-    if (logOff) await within('the logoff', 1000, logOff).catch(() => undefined);
+    await this.login.end(1000, (box) =>
+      this.soap.call('IWebsessionManager_logoff', { refIVirtualBox: box.root }),
+    );
     await this.soap.close();
   }
 
@@ -62,7 +61,7 @@ export class Api {
       return { credentials: box, expiresAt: Date.now() + loginLifeMs };
     } catch (error) {
       if (!(error instanceof Unexplained)) throw error;
-      const check = `Check ${nameOf(settings.userName)} and ${settings.password.key}`;
+      const check = accountRemedy(settings);
       throw new Fault('unauthorized', `VirtualBox refused the user "${username}". ${check}`);
     }
   }

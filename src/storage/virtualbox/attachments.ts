@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { Fault } from '../../errors.js';
 import type { Attachment, Volume } from '../driver.js';
+import { isAttached } from '../shared/faults.js';
 import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { retry } from '../shared/retry.js';
 import type { Api, Box, Reference } from './api.js';
@@ -35,10 +36,7 @@ export class Attachments {
     await claimAlone({
       read,
       take: () =>
-        byOutcome(`attach volume "${volume.name}"`, this.take(volume, self), async () => {
-          const after = await read();
-          return after.attachments.length > 0 && after;
-        }),
+        byOutcome(`attach volume "${volume.name}"`, this.take(volume, self), read, isAttached),
       withdraw: () => this.end(volume, (machineId) => machineId === self),
     });
   }

@@ -26,8 +26,7 @@ export function findDisk(config: Config, mediumId: string): Promise<Disk> {
 }
 
 export async function forgetDisk(config: Config, mediumId: string): Promise<void> {
-  const disks = new Disks(config);
-  for (const disk of disks.list().filter(isDiskOf(mediumId))) await disks.forget(disk);
+  await new Disks(config).forgetAll(isDiskOf(mediumId));
 }
 
 /** The virtual machine that this host is. */

@@ -1,5 +1,6 @@
 import { setting } from '../../config/setting.js';
 import { duration, hostPath, remotePath, text } from '../../config/values.js';
+import { accountSettings } from '../shared/account.js';
 import { tlsSettings } from '../shared/settings.js';
 
 const tls = tlsSettings('virtualbox');
@@ -11,17 +12,11 @@ export const settings = {
     default: 'http://10.0.2.2:18083',
     help: 'The URL of vboxwebsrv. The default is the VirtualBox host, as a NAT guest sees it',
   }),
-  userName: setting({
-    key: 'virtualbox.userName',
-    type: text,
-    help: 'The user on the VirtualBox host, unless its web service asks for none',
-  }),
-  password: setting({
-    key: 'virtualbox.password',
-    type: text,
-    help: "That user's password",
-    secret: true,
-  }),
+  ...accountSettings(
+    'virtualbox',
+    'The user on the VirtualBox host, unless its web service asks for none',
+    "That user's password",
+  ),
   volumePath: setting({
     key: 'virtualbox.volumePath',
     type: remotePath,

@@ -1,18 +1,12 @@
 import type { Config } from '../../config/config.js';
-import { nameOf } from '../../config/setting.js';
 import { Fault } from '../../errors.js';
 import { waitFor } from '../../wait.js';
-import {
-  basicAuthorization,
-  faultOfStatus,
-  HttpClient,
-  nonsense,
-  type Answer,
-} from '../shared/http.js';
+import { accountRemedy, basicAuthorization, requireAccount } from '../shared/account.js';
+import { faultOfStatus, HttpClient, nonsense, type Answer } from '../shared/http.js';
 import { allPages } from '../shared/pages.js';
 import { settings, smisTls } from './settings.js';
 
-const service = 'the SMI-S provider';
+export const service = 'the SMI-S provider';
 const root = '/ecom/edaa/root/emc';
 
 interface Feed<T> {
@@ -46,9 +40,8 @@ export class Smis {
     this.origin = `${plain ? 'http' : 'https'}://${config.require(settings.smisHost)}:${port}`;
     this.sid = config.require(settings.sid);
     this.jobTimeoutMs = config.get(settings.jobTimeout);
-    const login = [config.require(settings.userName), config.require(settings.password)] as const;
     this.headers = {
-      authorization: basicAuthorization(...login),
+      authorization: basicAuthorization(requireAccount(config, settings)),
       'content-type': 'application/json',
     };
     this.http = new HttpClient(config, { service, tls: smisTls, explain });
@@ -128,6 +121,5 @@ export function typeUri(type: string): string {
 
 function explain({ status, text }: Answer): Fault {
   if (status !== 401) return faultOfStatus(service, status, text);
-  const check = `Check ${nameOf(settings.userName)} and ${settings.password.key}`;
-  return new Fault('unauthorized', `${service} refused the login. ${check}`);
+  return new Fault('unauthorized', `${service} refused the login. ${accountRemedy(settings)}`);
 }

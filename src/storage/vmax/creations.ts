@@ -1,7 +1,7 @@
 import { Fault, isFault } from '../../errors.js';
 import { poll } from '../../wait.js';
 import type { Volume } from '../driver.js';
-import { NotAccepted } from '../shared/http.js';
+import { isAnswerLost } from '../shared/http.js';
 import { findAmongNamesakes, settleNamesakes, type Look } from '../shared/namesakes.js';
 import type { Devices } from './devices.js';
 
@@ -30,8 +30,7 @@ export class Creations {
       this.unfinished.set(name, await devices.startCreating(name, bytes));
     } catch (error) {
       // After a lost answer the job may be running, with an ID that we cannot learn.
-      const mayRun = isFault(error, 'unavailable') && !(error instanceof NotAccepted);
-      const made = mayRun && (await poll(find, { timeoutMs }));
+      const made = isAnswerLost(error) && (await poll(find, { timeoutMs }));
       if (made) return made;
       throw error;
     }

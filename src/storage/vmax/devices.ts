@@ -2,7 +2,7 @@ import pLimit from 'p-limit';
 import { messageOf } from '../../errors.js';
 import { nonsense } from '../shared/http.js';
 import { retry } from '../shared/retry.js';
-import { encode, instancePath, typeUri, type Smis } from './api.js';
+import { encode, instancePath, service, typeUri, type Smis } from './api.js';
 
 export interface Device {
   i$DeviceID: string;
@@ -113,6 +113,6 @@ export class Devices {
   private async read(path: string): Promise<Device[]> {
     const devices = await this.smis.read<Device | undefined>(path);
     if (devices.every((device): device is Device => Boolean(device?.i$DeviceID))) return devices;
-    throw nonsense('the SMI-S provider', "a device's ID");
+    throw nonsense(service, "a device's ID");
   }
 }

@@ -3,7 +3,7 @@ import { nameOf } from '../../config/setting.js';
 import { Fault } from '../../errors.js';
 import { Disks } from '../../os/disks.js';
 import type { Instance, MountSource, StorageDriver, Volume, VolumeSpec } from '../driver.js';
-import { isAttachedHere } from '../shared/faults.js';
+import { isAttached, isAttachedHere } from '../shared/faults.js';
 import { findAmongNamesakes } from '../shared/namesakes.js';
 import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { Smis } from './api.js';
@@ -101,13 +101,9 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
       const attachmentsOf = await this.mappings.survey();
       return { ...volume, attachments: attachmentsOf(wwn) };
     };
-    const mapped = async (): Promise<Volume | false> => {
-      const after = await read();
-      return after.attachments.length > 0 && after;
-    };
     await claimAlone({
       read,
-      take: () => byOutcome(`map volume "${volume.name}"`, this.map(volume), mapped),
+      take: () => byOutcome(`map volume "${volume.name}"`, this.map(volume), read, isAttached),
       withdraw: () => this.detach(volume),
     });
     // Every device of a VMAX3 is thin.
@@ -119,7 +115,7 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
    * map the LUN the moment that this one lets go, so no check could make it safe to unmask.
    */
   async detach({ wwn }: VmaxVolume): Promise<void> {
-    for (const disk of this.disks.list().filter(isDiskOf(wwn))) await this.disks.forget(disk);
+    await this.disks.forgetAll(isDiskOf(wwn));
     await this.mappings.end(wwn, 'own');
   }
 

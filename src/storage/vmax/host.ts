@@ -1,10 +1,10 @@
-import type { Disk, Disks } from '../../os/disks.js';
+import { hasWwn, type Disk, type Disks } from '../../os/disks.js';
 import { recogniseSelf } from '../shared/guest.js';
 import type { Machine } from './machines.js';
 
 /** A mapping in physical mode passes the array's own answers through, the WWN among them. */
 export function isDiskOf(wwn: string): (disk: Disk) => boolean {
-  return ({ wwid }) => wwid === `naa.${wwn.toLowerCase()}`;
+  return (disk) => hasWwn(disk, wwn);
 }
 
 export function findDisk(disks: Disks, wwn: string): Promise<Disk> {

@@ -1,5 +1,6 @@
 import { setting } from '../../config/setting.js';
 import { boolean, duration, integer, oneOf, text } from '../../config/values.js';
+import { accountSettings } from '../shared/account.js';
 import { tlsSettings, type TlsSettings } from '../shared/settings.js';
 
 const smis = tlsSettings('vmax');
@@ -10,6 +11,11 @@ export const smisTls: TlsSettings = {
   caCert: smis.caCert,
 };
 
+export const vsphereAccount = accountSettings(
+  'vmax.vmh',
+  'The vSphere user',
+  "That user's password",
+);
 export const vsphereTls = tlsSettings('vmax.vmh');
 
 export const settings = {
@@ -31,13 +37,7 @@ export const settings = {
   }),
   skipVerify: smisTls.insecure,
   caCert: smisTls.caCert,
-  userName: setting({ key: 'vmax.userName', type: text, help: "The provider's user" }),
-  password: setting({
-    key: 'vmax.password',
-    type: text,
-    help: "That user's password",
-    secret: true,
-  }),
+  ...accountSettings('vmax', "The provider's user", "That user's password"),
   sid: setting({
     key: 'vmax.sid',
     type: { expects: '12 digits', parse: (value) => (/^\d{12}$/.test(value) ? value : undefined) },
@@ -70,13 +70,8 @@ export const settings = {
     type: text,
     help: 'The vCenter or ESXi host that manages this machine, with its port if that is not 443',
   }),
-  vmhUserName: setting({ key: 'vmax.vmh.userName', type: text, help: 'The vSphere user' }),
-  vmhPassword: setting({
-    key: 'vmax.vmh.password',
-    type: text,
-    help: "That user's password",
-    secret: true,
-  }),
+  vmhUserName: vsphereAccount.userName,
+  vmhPassword: vsphereAccount.password,
   vmhInsecure: vsphereTls.insecure,
   vmhCaCert: vsphereTls.caCert,
 };

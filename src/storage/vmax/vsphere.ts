@@ -1,14 +1,14 @@
 import type { Config } from '../../config/config.js';
-import { nameOf } from '../../config/setting.js';
 import { Fault, type FaultKind } from '../../errors.js';
-import { once, waitFor, within } from '../../wait.js';
+import { once, waitFor } from '../../wait.js';
+import { accountRemedy, requireAccount } from '../shared/account.js';
 import { nonsense } from '../shared/http.js';
 import { Login } from '../shared/login.js';
 import { allPages } from '../shared/pages.js';
 import { retry } from '../shared/retry.js';
 import { SoapClient, type SoapCallOptions, type SoapFault } from '../shared/soap.js';
 import type { XmlContent, XmlElement } from '../shared/xml.js';
-import { settings, vsphereTls } from './settings.js';
+import { settings, vsphereAccount, vsphereTls } from './settings.js';
 
 /** A managed object, in the form in which it is sent. */
 export type Reference = { '@type': string; '#text': string };
@@ -44,16 +44,13 @@ export class Vsphere {
   }
 
   async close(): Promise<void> {
-    const logOut = this.login.end()?.logOut();
-    // The session lapses by itself if the server does not hear this.
-    if (logOut) await within('the logout', 1000, logOut).catch(() => undefined);
+    await this.login.end(1000, (session) => session.logOut());
     await this.soap.close();
   }
 
   private async logIn(): Promise<Session> {
     const { config, soap } = this;
-    const userName = config.require(settings.vmhUserName);
-    const password = config.require(settings.vmhPassword);
+    const { username: userName, password } = requireAccount(config, vsphereAccount);
     const _this = { '@type': 'ServiceInstance', '#text': 'ServiceInstance' };
     const { response } = await soap.call('RetrieveServiceContent', { _this }, { repeatable: true });
     const content = response.at('returnval');
@@ -185,7 +182,7 @@ const kindsByFault: Record<string, FaultKind> = {
 function faultOf(detail: XmlElement | undefined, message: string): Fault {
   const type = typeOf(detail) || (detail?.name.replace(/Fault$/, '') ?? 'a fault');
   const hints: Record<string, string> = {
-    InvalidLogin: ` Check ${nameOf(settings.vmhUserName)} and ${settings.vmhPassword.key}`,
+    InvalidLogin: ` ${accountRemedy(vsphereAccount)}`,
     NoPermission: ` The user needs the privilege ${detail?.textAt('privilegeId')}`,
   };
   const said = `${service} answered ${type}: ${message.replace(/\.?$/, '.')}${hints[type] ?? ''}`;

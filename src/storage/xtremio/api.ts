@@ -3,9 +3,9 @@ import type { Config } from '../../config/config.js';
 import { nameOf } from '../../config/setting.js';
 import { Fault, isFault } from '../../errors.js';
 import { once } from '../../wait.js';
+import { basicAuthorization, requireAccount } from '../shared/account.js';
 import { unlessMissing } from '../shared/faults.js';
 import {
-  basicAuthorization,
   faultOfStatus,
   HttpClient,
   nonsense,
@@ -141,9 +141,7 @@ export class Xms {
   }
 
   private headers(): Record<string, string> {
-    const { config } = this;
-    const [user, password] = [config.require(settings.userName), config.require(settings.password)];
-    return { authorization: basicAuthorization(user, password) };
+    return { authorization: basicAuthorization(requireAccount(this.config, settings)) };
   }
 
   /** The XMS says "not found" for a wrong cluster too, which must not pass for a missing volume. */

@@ -135,10 +135,9 @@ export class XtremioDriver implements StorageDriver<XtremioVolume, XtremioSnapsh
     if (volume.networkName) await this.luns.forget(volume.networkName);
     const attempt = async (): Promise<XtremioVolume> => {
       const json = { 'vol-id': volume.name, 'ig-id': group.index, lun: await this.freeLun(group) };
-      return byOutcome(`map "${volume.name}"`, this.xms.create('lun-maps', json), async () => {
-        const now = await this.catalog.require(volume);
-        return isAttachedHere(now) && now;
-      });
+      const read = (): Promise<XtremioVolume> => this.catalog.require(volume);
+      const mapping = this.xms.create('lun-maps', json);
+      return byOutcome(`map "${volume.name}"`, mapping, read, isAttachedHere);
     };
     // Another process on this host can take the same number first.
     return retry(() => this.inTurn(attempt), {

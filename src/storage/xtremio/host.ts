@@ -4,7 +4,7 @@ import type { Config } from '../../config/config.js';
 import { Fault, isFault, messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { identifyDevice, isFree } from '../../os/device.js';
-import { Disks, type Disk } from '../../os/disks.js';
+import { Disks, hasWwn, type Disk } from '../../os/disks.js';
 import { flush, listDirectory, readAttribute } from '../../os/files.js';
 import { Multipath } from '../../os/multipath.js';
 import { waitFor, within } from '../../wait.js';
@@ -120,7 +120,7 @@ export class Luns {
     }
     await within('the SCSI scan', 60_000, Promise.all(scans));
     // REX-Ray left paths behind. One at this number shows its old WWN until it is read again.
-    const stale = this.disks.list().filter((disk) => lunOf(disk) === lun && !isPathOf(disk, naa));
+    const stale = this.disks.list().filter((disk) => lunOf(disk) === lun && !hasWwn(disk, naa));
     await Promise.all(stale.map((disk) => this.disks.refreshSize(disk)));
   }
 
@@ -129,7 +129,7 @@ export class Luns {
   }
 
   private pathsOf(naa: string): Disk[] {
-    return this.disks.list().filter((disk) => isPathOf(disk, naa));
+    return this.disks.list().filter((disk) => hasWwn(disk, naa));
   }
 
   /** A scan makes SCSI devices at once, and their disks a moment later. */
@@ -147,10 +147,6 @@ export class Luns {
       readAttribute(join(sysPath, 'dm/uuid')) === `mpath-3${naa}`;
     return this.disks.list().find(isIt);
   }
-}
-
-function isPathOf({ wwid }: Disk, naa: string): boolean {
-  return wwid === `naa.${naa}`;
 }
 
 /** From its SCSI address, `host:channel:target:lun`. */

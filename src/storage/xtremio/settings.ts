@@ -1,5 +1,6 @@
 import { setting } from '../../config/setting.js';
 import { boolean, hostPath, text } from '../../config/values.js';
+import { accountSettings } from '../shared/account.js';
 import { tlsSettings } from '../shared/settings.js';
 
 export const settings = {
@@ -8,8 +9,7 @@ export const settings = {
     type: text,
     help: "The XMS's address, such as https://xms/api/json",
   }),
-  userName: setting({ key: 'xtremio.userName', type: text, help: 'The account on the XMS' }),
-  password: setting({ key: 'xtremio.password', type: text, help: 'Its password', secret: true }),
+  ...accountSettings('xtremio', 'The account on the XMS'),
   ...tlsSettings('xtremio'),
   clusterName: setting({
     key: 'xtremio.clusterName',
