@@ -13,6 +13,12 @@ export function measureReads(foreign?: Foreign): Promise<Row[]> {
     // Until the client's own code is compiled, it would flatter every ratio.
     await typical(5000, () => subject.ask('Capabilities'));
     const rows = [await against('List of 1,000 volumes', timed('List', 30), 15)];
+    const afterChange = async (): Promise<number> => {
+      await subject.create(nameOf('passing'));
+      await subject.call('Remove', { Name: nameOf('passing') });
+      return typical(1, () => subject.ask('List'));
+    };
+    rows.push(await against('The first List of them after a change', afterChange, 15));
     const listOf1000 = await timed('List', 200)();
 
     await createMany(subject, 1000, 10_000);

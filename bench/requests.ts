@@ -25,12 +25,11 @@ export async function measureRequests(): Promise<Row[]> {
     const { few, many, secondMount } = await countOn(startBackend);
     again += secondMount;
     const result = `**${few}** with one volume, **${many}** with 1,000`;
-    // Polls make the count vary by a few.
     rows.push({
       work: `Backend requests per \`docker run\`: ${name}`,
       result,
       target: 'not growing',
-      met: many <= few * 1.25,
+      met: many <= few,
     });
   }
   const work =

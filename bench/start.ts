@@ -3,11 +3,14 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildSync } from 'esbuild';
 import { execa } from 'execa';
+import { pluginDirectory } from '../test/engine/rig/registry.js';
 import { makeScratch, removeScratch } from '../test/support/scratch.js';
 import { environmentIn, program } from '../test/support/service.js';
 import { compare, time, type Row } from './measure.js';
 
 const emptyServer = "require('fastify')().listen({ path: process.argv[2] })";
+
+const pluginNode = join(pluginDirectory, 'rootfs/usr/local/bin/node');
 
 export async function measureStart(): Promise<Row[]> {
   const home = makeScratch();
@@ -22,8 +25,8 @@ export async function measureStart(): Promise<Row[]> {
     minifySyntax: true,
   });
 
-  const startOf = (path: string, args: string[]) => async (): Promise<number> => {
-    const child = execa(process.execPath, args, {
+  const startOf = (node: string, path: string, args: string[]) => async (): Promise<number> => {
+    const child = execa(node, args, {
       env: environmentIn(home),
       extendEnv: false,
       reject: false,
@@ -40,10 +43,17 @@ export async function measureStart(): Promise<Row[]> {
     return ms;
   };
   try {
-    const ours = startOf(socket, [program, 'start', '-f']);
-    const baseline = startOf(`${empty}.sock`, [empty, `${empty}.sock`]);
-    const work = 'Start to listening, against an empty bundled fastify server';
-    return [await compare({ work, rounds: 21, ours, baseline, atMost: 1.2 })];
+    const rows: Row[] = [];
+    for (const [title, node] of Object.entries({
+      "the plugin's Node 24": pluginNode,
+      "this machine's Node": process.execPath,
+    })) {
+      const ours = startOf(node, socket, [program, 'start', '-f']);
+      const baseline = startOf(node, `${empty}.sock`, [empty, `${empty}.sock`]);
+      const work = `Start to listening on ${title}, against an empty bundled fastify server`;
+      rows.push(await compare({ work, rounds: 21, ours, baseline, atMost: 1.2 }));
+    }
+    return rows;
   } finally {
     removeScratch(home);
   }

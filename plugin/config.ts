@@ -33,12 +33,13 @@ function pluginConfig({ driver, withoutCapability }: PluginOptions): object {
     documentation: 'docs/plugin.md in the source of rexray',
     interface: { types: ['docker.volumedriver/1.0'], socket: 'rexray.sock' },
     // tini reaps orphans. No shell comes between, as it would drop variables with a dash.
-    // Node 24 sizes its young heap by the machine's memory, unless told otherwise at its start.
+    // Node 24 sizes its young heap at its start, and its optimising compiler takes 8 MB.
     entrypoint: [
       '/usr/bin/tini',
       '--',
       'node',
       '--optimize-for-size',
+      '--no-turbofan',
       '/usr/local/bin/rexray',
       'start',
       '-f',

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { SharedWork, within } from '../wait.js';
@@ -21,6 +22,8 @@ export class Lookup {
   /** The look-ups under way that no change has overtaken. */
   private readonly latest = new Map<string, Promise<unknown>>();
 
+  private listed?: { names: string[]; paths: Map<string, unknown>; all: Listed[] };
+
   constructor(private readonly context: Context) {}
 
   /** Undefined only when the backend said so. In an outage: the record, or else it throws. */
@@ -43,13 +46,21 @@ export class Lookup {
     return located && viewOf(context, located);
   }
 
-  async names(): Promise<Listed[]> {
+  /** While a local driver gives the same array and no mount changes, so does this. */
+  async names(): Promise<readonly Listed[]> {
     const { context } = this;
     const names = await this.listings.join('', () => context.backends.names());
     const paths = new Map(
       context.uses.readAll().map((use) => [use.name, mountedPath(context, use)]),
     );
-    return names.map((name) => ({ name, mountpoint: paths.get(name) }));
+    if (this.listed?.names !== names || !isDeepStrictEqual(this.listed.paths, paths)) {
+      this.listed = {
+        names,
+        paths,
+        all: names.map((name) => ({ name, mountpoint: paths.get(name) })),
+      };
+    }
+    return this.listed.all;
   }
 
   async list(): Promise<VolumeView[]> {

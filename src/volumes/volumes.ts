@@ -56,7 +56,7 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
   }
 
   /** Cheaper than `list`, and without nameless disks. */
-  names(): Promise<Listed[]> {
+  names(): Promise<readonly Listed[]> {
     return this.lookup.names();
   }
 

@@ -6,7 +6,7 @@ import { volumeSettings } from '../../volumes/settings.js';
 import type { Volumes } from '../../volumes/volumes.js';
 import { EmptyRequest, parseRequest, type VolumeRequest } from './request.js';
 import { dockerSettings } from './settings.js';
-import { toDockerVolume } from './status.js';
+import { toDockerList, toDockerVolume } from './status.js';
 
 type Call = FastifyRequest<{ Body: string | undefined }>;
 
@@ -57,12 +57,10 @@ export function addRoutes(server: FastifyInstance, open: () => Volumes): void {
     return { Mountpoint: (await inTime(volumes, 'Path', volumes.path(name))) ?? '' };
   });
 
-  server.post('/VolumeDriver.List', async () => {
+  server.post('/VolumeDriver.List', async (_call, reply) => {
     const volumes = open();
     const listed = await inTime(volumes, 'List', volumes.names());
-    return {
-      Volumes: listed.map(({ name, mountpoint }) => ({ Name: name, Mountpoint: mountpoint })),
-    };
+    return reply.type('application/json').send(toDockerList(listed));
   });
 
   server.post('/VolumeDriver.Get', async (call: Call, reply) => {

@@ -1,4 +1,5 @@
 import { GiB } from '../../config/values.js';
+import type { Listed } from '../../volumes/lookup.js';
 import type { VolumeView } from '../../volumes/view.js';
 
 /** A volume as Docker's Get wants it. `Status` is what `docker volume inspect` shows. */
@@ -29,4 +30,16 @@ export function toDockerVolume(name: string, view: VolumeView): object {
       ...view.options,
     },
   };
+}
+
+const written = new WeakMap<readonly Listed[], Buffer>();
+
+/** The answer to List, which is written once for each listing. */
+export function toDockerList(listed: readonly Listed[]): Buffer {
+  let body = written.get(listed);
+  if (!body) {
+    const Volumes = listed.map(({ name, mountpoint }) => ({ Name: name, Mountpoint: mountpoint }));
+    written.set(listed, (body = Buffer.from(JSON.stringify({ Volumes }))));
+  }
+  return body;
 }
