@@ -1,9 +1,10 @@
-import { existsSync, type Stats } from 'node:fs';
+import { existsSync, writeFileSync, type Stats } from 'node:fs';
 import { basename } from 'node:path';
+import { messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { waitFor } from '../wait.js';
 import { CommandFault, run } from './command.js';
-import { identifyDevice } from './device.js';
+import { deviceNumber, identifyDevice } from './device.js';
 import { listDirectory, readAttribute, watchAttribute } from './files.js';
 import { findFilesystems } from './probe.js';
 
@@ -59,6 +60,19 @@ const changing = new Set<string>();
 async function whileChanging<T>(file: string, change: () => Promise<T>): Promise<T> {
   changing.add(file);
   return change().finally(() => changing.delete(file));
+}
+
+/** Direct I/O bypasses the store's own read-ahead, so the device gets as much. `sysPath` is writable. */
+export function matchReadAhead(device: string, { stats }: BackingFile, sysPath: string): void {
+  const store = `/sys/dev/block/${deviceNumber(BigInt(stats.dev))}`;
+  const setting = 'queue/read_ahead_kb';
+  const wanted = readAttribute(`${store}/${setting}`) ?? readAttribute(`${store}/../${setting}`);
+  if (!(Number(wanted) > Number(attribute(device, setting)))) return;
+  try {
+    writeFileSync(`${sysPath}/block/${basename(device)}/${setting}`, `${wanted}`);
+  } catch (error) {
+    log.info(`${device} keeps its read-ahead: ${messageOf(error)}`);
+  }
 }
 
 export async function refreshLoopSize(device: string): Promise<void> {

@@ -163,6 +163,22 @@ describe('the store', () => {
     expect(directIo(LOOP_PATH)).toBe('1');
   });
 
+  it('is read ahead of as far as its own disk is', async () => {
+    const home = makeScratch();
+    const LOOP_PATH = await smallDisk(home, 'mkfs.ext4 -q', '64M');
+    const readAhead = ([device]: string[]) => `/sys/block/${basename(device)}/queue/read_ahead_kb`;
+    const ofStore = readAhead(loopsUnder(home));
+    const usual = readFileSync(ofStore, 'utf8');
+    writeFileSync(ofStore, '16384');
+    const { volumes } = await loopHost({ LOOP_PATH }, home);
+    await volumes.mount('pg', 'x', { create: true });
+    const ofVolume = readAhead(loopsUnder(LOOP_PATH));
+    const seen = readFileSync(ofVolume, 'utf8');
+    // The setting outlives a device's file.
+    for (const file of [ofStore, ofVolume]) writeFileSync(file, usual);
+    expect(seen).toBe('16384\n');
+  });
+
   it('is used without direct I/O where it has none', async () => {
     const home = makeScratch();
     await sh('mkdir "$1/ram"; mount -t ramfs ramfs "$1/ram"', home);

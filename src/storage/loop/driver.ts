@@ -7,9 +7,11 @@ import {
   attachLoop,
   detachLoops,
   loopsOf,
+  matchReadAhead,
   refreshLoopSize,
   type BackingFile,
 } from '../../os/loop.js';
+import { osSettings } from '../../os/settings.js';
 import type {
   AtRest,
   Instance,
@@ -32,10 +34,12 @@ interface LoopVolume extends Volume {
 export class LoopDriver implements StorageDriver<LoopVolume> {
   readonly snapshots: Snapshots<LoopVolume>;
   private readonly store: Store;
+  private readonly sysPath: string;
   private readonly host = hostname();
 
   constructor(config: Config) {
     this.store = new Store(config);
+    this.sysPath = config.get(osSettings.sysPath);
     this.snapshots = loopSnapshots(this.store, (spec, fill) => this.add(spec, fill));
   }
 
@@ -77,7 +81,9 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
     this.store.volumes.refuseIfNewer(volume.name);
     // A store that was copied here has seen no Create. A full disk must not stop the mount.
     await this.store.markUsed().catch((error: unknown) => log.warn(messageOf(error)));
-    const device = await attachLoop(this.fileOf(volume));
+    const file = this.fileOf(volume);
+    const device = await attachLoop(file);
+    matchReadAhead(device, file, this.sysPath);
     // A discard punches a hole in the image, which would undo a reservation.
     return { kind: 'block', device, zeroed: true, discard: !volume.reserved };
   }
