@@ -89,9 +89,11 @@ describe('a service in the background', () => {
   });
 
   it('keeps a secret flag out of the process list, and has 16 threads for disks', async () => {
-    const { rexray, pid } = makeServiceHome();
+    const { rexray, pid, client } = makeServiceHome();
     await rexray(['start', '-s', 'loop', '--isilonPassword=hunter2']);
     expect(readFileSync(`/proc/${pid()}/cmdline`, 'utf8')).not.toContain('hunter2');
+    // The threads start with the first work on a file.
+    await client.create('pg');
     const [, threads] = /Threads:\s+(\d+)/.exec(readFileSync(`/proc/${pid()}/status`, 'utf8'))!;
     expect(Number(threads)).toBeGreaterThan(16);
   });
