@@ -17,7 +17,7 @@ const table = async (line: string) => parseTable((await rexray(line)).stdout);
 const shortId = async (alias: string) => (await engine.pluginId(alias)).slice(0, 12);
 
 beforeAll(async () => {
-  engine = await startEngine({ ownNetwork: true });
+  engine = await startEngine();
   await engine.install({
     DOCKER_SIZE: '64M',
     LOOP_PATH: '/var/lib/first',

@@ -36,7 +36,7 @@ async function startBackendOf(driver: string) {
 }
 
 beforeAll(async () => {
-  engine = await startEngine();
+  engine = await startEngine({ sharedNetwork: true });
   await engine.install({}, 'rexray', '--disable');
 });
 afterAll(() => engine.stop());

@@ -29,7 +29,7 @@ describe('Podman, with the host service', () => {
     );
 
   beforeAll(async () => {
-    host = await startSandbox({ ownNetwork: true });
+    host = await startSandbox();
     host.write('/etc/containers/containers.conf', containersConf);
     // An image, since Podman 4.3 sends no Unmount for a container that is run with --rootfs.
     await host.sh('tar -cf /run/image.tar -C "$(dirname "$(command -v busybox)")" busybox');

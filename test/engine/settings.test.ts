@@ -7,7 +7,7 @@ import { expectReleased } from './rig/writer.js';
 let engine: Engine;
 
 beforeAll(async () => {
-  engine = await startEngine({ ownNetwork: true });
+  engine = await startEngine();
 });
 afterAll(() => engine.stop());
 

@@ -5,7 +5,7 @@ import { program } from '../support/service.js';
 import { image, startEngine } from './rig/engine.js';
 
 it('Docker finds a module with mutual TLS by its spec file, and mounts through it', async () => {
-  const { host, docker, stop } = await startEngine({ ownNetwork: true });
+  const { host, docker, stop } = await startEngine();
   onTestFinished(stop);
   const tls = tlsKeysOf(makeCertificate(host.directory));
   const safe = { type: 'docker', host: 'tcp://127.0.0.1:7980', tls, docker: { size: '64M' } };

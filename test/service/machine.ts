@@ -1,5 +1,5 @@
 import { expect, onTestFinished } from 'vitest';
-import { startSandbox } from '../engine/rig/sandbox.js';
+import { startSandbox, type SandboxOptions } from '../engine/rig/sandbox.js';
 import type { Settings } from '../support/host.js';
 import { PluginClient } from '../support/plugin-client.js';
 import { program } from '../support/service.js';
@@ -7,8 +7,8 @@ import { program } from '../support/service.js';
 export const patiently = { timeout: 60_000 };
 
 /** A host of its own for one test, where the program uses its real default paths. */
-export async function startMachine(yaml?: string, { ownNetwork = true } = {}) {
-  const host = await startSandbox({ ownNetwork });
+export async function startMachine(yaml?: string, options?: SandboxOptions) {
+  const host = await startSandbox(options);
   onTestFinished(host.stop);
   if (yaml !== undefined) host.write('/etc/rexray/config.yml', yaml);
 

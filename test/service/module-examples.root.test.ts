@@ -6,9 +6,9 @@ import { startMachine, type Machine } from './machine.js';
 
 const indent = (yaml: string, depth: number) => yaml.replace(/^/gm, ' '.repeat(depth));
 
-/** The admin port is fixed, so these tests take turns in the network that they share. */
+/** No other file uses the default admin port in the shared network, and these tests take turns. */
 async function serve(yaml: string, variables = {}) {
-  const machine = await startMachine(yaml, { ownNetwork: false });
+  const machine = await startMachine(yaml, { sharedNetwork: true });
   expect(await machine.start(variables)).toBe('');
   return machine;
 }

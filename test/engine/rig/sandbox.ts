@@ -5,8 +5,11 @@ import { execa } from 'execa';
 import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
 
 export interface SandboxOptions {
-  /** A network namespace of its own, with loopback alone. Add links by the sandbox's `pid`. */
-  ownNetwork?: boolean;
+  /**
+   * The tests' network, to reach their simulators. Other files run there meanwhile, so the admin
+   * port is left to module-examples. Otherwise it has loopback alone; add links by the sandbox's `pid`.
+   */
+  sharedNetwork?: boolean;
   /** An earlier sandbox's directory, to start that host again after a `crash`. */
   directory?: string;
 }
@@ -27,8 +30,9 @@ echo "$pid"
 exec tini -- cat`;
 
 /** A host with its own processes, mounts, /etc, /run, /var/lib and /var/log. */
-export async function startSandbox({ ownNetwork, directory = makeScratch() }: SandboxOptions = {}) {
-  const namespaces = ['--mount', '--pid', ...(ownNetwork ? ['--net'] : [])];
+export async function startSandbox(options: SandboxOptions = {}) {
+  const { sharedNetwork, directory = makeScratch() } = options;
+  const namespaces = ['--mount', '--pid', ...(sharedNetwork ? [] : ['--net'])];
   const holder = execa('unshare', [...namespaces, '--fork', 'sh', '-ec', init, 'sh', directory]);
   const [line] = await Promise.race([once(holder.stdout, 'data'), holder.then(() => [])]);
   const pid = Number(line);

@@ -37,7 +37,7 @@ export function describePlugin(lab: Lab) {
 
     it("serves a container, with REX-Ray's install line and the host's /etc/ceph", async () => {
       const [a, b] = hosts;
-      const packer = await startEngine({ ownNetwork: true });
+      const packer = await startEngine();
       onTestFinished(() => packer.host.stop());
       await packer.docker('plugin', 'create', 'rexray/rbd', pluginDirectory);
       await packer.stopDaemon();

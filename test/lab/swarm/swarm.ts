@@ -33,7 +33,7 @@ export async function startSwarm(settings: Settings = {}) {
 
   const engines: Engine[] = [];
   for (const at of [0, 1]) {
-    engines.push(await startEngine({ ownNetwork: true }, connect(at)));
+    engines.push(await startEngine({}, connect(at)));
     await engines[at].install({ ...backend.settings[at], ...settings });
   }
   await engines[0].docker('swarm', 'init', '--advertise-addr', addressOf(0));
@@ -94,7 +94,7 @@ export async function startSwarm(settings: Settings = {}) {
 
     async bootWorker() {
       const { directory } = worker.engine.host;
-      worker.engine = await startEngine({ ownNetwork: true, directory }, connect(1));
+      worker.engine = await startEngine({ directory }, connect(1));
     },
 
     async stop() {
