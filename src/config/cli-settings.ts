@@ -3,6 +3,9 @@ import { oneOf, text, type ValueType } from './values.js';
 
 export type Format = 'table' | 'json' | 'jsonp' | 'yml';
 
+/** The release of REX-Ray that scripts were written for. */
+export type Dialect = '0.3' | '0.11';
+
 const plainFormat = oneOf<Format>('table', 'json', 'jsonp', 'yml');
 
 /** 0.11 called a table tmpl. */
@@ -18,6 +21,12 @@ export const cliSettings = {
     type: format,
     default: 'table',
     help: 'How commands print without -f: table, json, jsonp or yml',
+  }),
+  dialect: setting({
+    key: 'rexray.cli.dialect',
+    type: oneOf<Dialect>('0.3', '0.11'),
+    default: '0.3',
+    help: 'The REX-Ray that commands follow where 0.3 and 0.11 differ, as in the fields of -f json',
   }),
   target: setting({
     key: 'rexray.cli.target',
