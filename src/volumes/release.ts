@@ -25,7 +25,7 @@ export async function release(context: Context, name: string, waitMs = 2000): Pr
   await unmountHere(context, name, use?.device);
 
   const isHeld = (use?.holds.length ?? 0) > 0;
-  if (use?.device && !(await isUnused(use.device, isHeld ? 0 : waitMs))) return false;
+  if (use?.device && !(await isLetGo(use.device, isHeld ? 0 : waitMs))) return false;
   // The kernel cannot say whether a container uses an export, so holds are believed.
   if (isHeld && !use?.device) return false;
 
@@ -34,7 +34,7 @@ export async function release(context: Context, name: string, waitMs = 2000): Pr
     const device = await deviceNotChecked(located, use);
     if (device) {
       uses.update(name, { device });
-      if (!(await isUnused(device, waitMs))) return false;
+      if (!(await isLetGo(device, waitMs))) return false;
     }
     await located.driver.detach(located.volume);
     await records.note(located, { attached: false });
@@ -101,7 +101,7 @@ export async function unmountHere(context: Context, name: string, device?: Devic
   mountPoints.remove(name);
 }
 
-async function isUnused(device: Device, waitMs: number): Promise<boolean> {
+async function isLetGo(device: Device, waitMs: number): Promise<boolean> {
   return !isPresent(device) || becomesFree(device, waitMs);
 }
 

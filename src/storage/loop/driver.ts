@@ -3,14 +3,8 @@ import type { Config } from '../../config/config.js';
 import { messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { copyImage, extendImage } from '../../os/images.js';
-import {
-  attachLoop,
-  detachLoops,
-  loopsOf,
-  matchReadAhead,
-  refreshLoopSize,
-  type BackingFile,
-} from '../../os/loop.js';
+import { loopsOf, type BackingFile } from '../../os/loop-table.js';
+import { attachLoop, detachLoops, matchReadAhead, refreshLoopSize } from '../../os/loop.js';
 import { osSettings } from '../../os/settings.js';
 import type {
   AtRest,

@@ -3,7 +3,7 @@ import { link, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Fault } from '../../errors.js';
 import { draftOf, draftSuffix, flush, listDirectory, makeDirectory } from '../../os/files.js';
-import type { BackingFile } from '../../os/loop.js';
+import type { BackingFile } from '../../os/loop-table.js';
 import { fileNameOf, RecordStore } from '../../os/record-store.js';
 import type { Labels } from '../driver.js';
 
