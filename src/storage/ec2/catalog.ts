@@ -3,7 +3,7 @@ import { GiB } from '../../config/values.js';
 import { Fault } from '../../errors.js';
 import { poll } from '../../wait.js';
 import type { Volume } from '../driver.js';
-import { findAmongNamesakes, isUnused } from '../shared/namesakes.js';
+import { findAmongNamesakes, hasNeverBeenMounted } from '../shared/namesakes.js';
 import { allPages } from '../shared/pages.js';
 import { promised, type Api } from './api.js';
 import { filter, labelsIn, nameIn, type TagSet } from './tags.js';
@@ -35,7 +35,7 @@ export class Catalog {
     const { zone } = await this.api.metadata.place();
     // REX-Ray 0.11 let each zone have its own. An unused one may yet lose a race to another zone's.
     const isLocal = (volume: Volume): boolean =>
-      volume.availabilityZone === zone && !isUnused(volume);
+      volume.availabilityZone === zone && !hasNeverBeenMounted(volume);
     const look = async (): Promise<EbsVolume[]> => preferring(await this.namesakes(name), isLocal);
     const settled = await poll(async () => {
       const volume = await findAmongNamesakes(look);
@@ -112,7 +112,7 @@ function isGoing({ status }: Volume): boolean {
 
 /** A volume that broke after it held data keeps its name, or an empty one would take its place. */
 function counts(volume: Volume): boolean {
-  return !isGoing(volume) && !(volume.status === 'error' && isUnused(volume));
+  return !isGoing(volume) && !(volume.status === 'error' && hasNeverBeenMounted(volume));
 }
 
 function preferring<T>(all: T[], isBetter: (item: T) => boolean): T[] {

@@ -4,7 +4,7 @@ import { Fault } from '../../errors.js';
 import { waitFor } from '../../wait.js';
 import type { Volume } from '../driver.js';
 import { unlessMissing } from '../shared/faults.js';
-import { findAmongNamesakes, isUnused } from '../shared/namesakes.js';
+import { findAmongNamesakes, hasNeverBeenMounted } from '../shared/namesakes.js';
 import type { Api } from './api.js';
 import { labelsIn } from './labels.js';
 import type { Place } from './metadata.js';
@@ -49,7 +49,7 @@ export class Catalog {
       (await this.settled(`zones/${zone}/disks/${resourceNameOf(name)}`)) ??
       (await this.findConverted(zone, name));
     // An unused one may yet lose a race to another zone's.
-    const isFinal = this.onlyZone ?? (local && !isUnused(local));
+    const isFinal = this.onlyZone ?? (local && !hasNeverBeenMounted(local));
     const found = isFinal ? local : await this.findInRegion(name, local);
     return found && { ...found, name };
   }

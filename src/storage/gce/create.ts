@@ -3,7 +3,7 @@ import { GiB } from '../../config/values.js';
 import { Fault } from '../../errors.js';
 import type { VolumeSpec } from '../driver.js';
 import { unlessMissing } from '../shared/faults.js';
-import { isUnused, settleNamesakes } from '../shared/namesakes.js';
+import { hasNeverBeenMounted, settleNamesakes } from '../shared/namesakes.js';
 import { isRefusal, type Api } from './api.js';
 import type { Catalog, GceVolume } from './catalog.js';
 import { withLabels } from './labels.js';
@@ -31,7 +31,7 @@ export class Maker {
       const winner = isRefusal(error, 'alreadyExists') && (await this.catalog.find(spec.name));
       if (winner) return this.ready(winner.path);
       const failed = await this.catalog.read(path).catch(() => undefined);
-      if (failed?.status === 'FAILED' && isUnused(failed)) await this.remove(failed);
+      if (failed?.status === 'FAILED' && hasNeverBeenMounted(failed)) await this.remove(failed);
       throw error;
     }
     const own = await this.ready(path);

@@ -78,13 +78,13 @@ export async function settleNamesakes<V extends Volume>(own: V, race: Race<V>): 
 }
 
 /** Our own label says that nobody has mounted it. A disk without one can hold anything. */
-export function isUnused({ attachments, labels }: Volume): boolean {
+export function hasNeverBeenMounted({ attachments, labels }: Volume): boolean {
   return attachments.length === 0 && ['blank', 'copied'].includes(labels['state'] ?? '');
 }
 
 /** The one disk that may hold data or, if none does, the oldest. */
 function choose<V extends Volume>(disks: V[]): V | undefined {
-  const used = disks.filter((disk) => !isUnused(disk));
+  const used = disks.filter((disk) => !hasNeverBeenMounted(disk));
   return used.length > 1 ? undefined : (used[0] ?? disks.toSorted(byAge)[0]);
 }
 
@@ -101,7 +101,7 @@ function chooseOrFail<V extends Volume>(disks: V[]): V {
 
 /** Known to be past its Create, so it will not withdraw. */
 function isTaken(disk: Volume): boolean {
-  return disk.attachments.length > 0 || ('state' in disk.labels && !isUnused(disk));
+  return disk.attachments.length > 0 || ('state' in disk.labels && !hasNeverBeenMounted(disk));
 }
 
 function byAge(a: Volume, b: Volume): number {

@@ -1,6 +1,6 @@
 import { Fault } from '../../errors.js';
 import type { Volume } from '../driver.js';
-import { isUnused } from './namesakes.js';
+import { hasNeverBeenMounted } from './namesakes.js';
 
 export function refuseAttachAcrossZones({ name, availabilityZone }: Volume, zone: string): void {
   if (availabilityZone === zone) return;
@@ -17,7 +17,7 @@ export function refuseAttachAcrossZones({ name, availabilityZone }: Volume, zone
  */
 export function refuseRemoveAcrossZones(volume: Volume, zone: string): void {
   const { name, availabilityZone } = volume;
-  if (availabilityZone === zone || isUnused(volume)) return;
+  if (availabilityZone === zone || hasNeverBeenMounted(volume)) return;
   throw new Fault(
     'unsafe',
     `volume "${name}" is in ${availabilityZone}, and this host is in ${zone}. ` +
