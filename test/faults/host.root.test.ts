@@ -1,4 +1,4 @@
-import { readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { loopHost } from '../support/loop-host.js';
@@ -57,6 +57,19 @@ describe('a host in trouble', () => {
     expectIdle();
   });
 
+  it('fails a call whose record meets an I/O error, rather than take it for lost', async () => {
+    const { volumes, store } = await loopHost();
+    await volumes.create('pg', { protect: 'true' });
+    const card = join(store, 'pg.json');
+    renameSync(card, `${card}.aside`);
+    // Reading its first byte gives EIO.
+    symlinkSync('/proc/self/mem', card);
+    await expect(volumes.remove('pg')).rejects.toThrow(/pg.json cannot be read: EIO/);
+    await expect(volumes.mount('pg', 'x')).rejects.toThrow(/pg.json cannot be read: EIO/);
+    renameSync(`${card}.aside`, card);
+    await expect(volumes.remove('pg')).rejects.toThrow(/protected/);
+  });
+
   it("leaves a newer release's record as it is", async () => {
     const { volumes, store } = await loopHost();
     await volumes.create('pg');
@@ -89,5 +102,18 @@ describe('a host in trouble', () => {
     expect((await client.get('stuck')).Status.holders).toEqual([]);
     writeFileSync(join(home, 'go'), '');
     await eventually(() => client.mount('stuck'));
+  });
+
+  it('lets a repair finish when the service stops', async () => {
+    const { home, tools, adopt } = await loopHost();
+    await adopt('pg', 'mkfs.ext4 -qF "$1"; debugfs -w -R "ssv state 0" "$1"');
+    const hold = `until [ -e ${home}/go ]; do sleep 0.05; done`;
+    tools.before('e2fsck', `${hold}; $real "$@"; touch ${home}/repaired; exit`);
+    const { client, stop } = await startService({ PATH: tools.path }, home);
+    client.mount('pg').catch(() => {});
+    await expect.poll(() => tools.calls('e2fsck'), { timeout: 60_000 }).toHaveLength(1);
+    await stop();
+    writeFileSync(join(home, 'go'), '');
+    await expect.poll(() => existsSync(join(home, 'repaired')), { timeout: 60_000 }).toBe(true);
   });
 });
