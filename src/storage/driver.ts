@@ -29,10 +29,19 @@ export interface StorageDriver<V extends Volume = Volume, S extends Snapshot = S
 
   /** A cheaper `list`. */
   names?(): Promise<string[]>;
+  /** Where disks can lack a name: one of those that `list` gives. No method may go by its name. */
+  findById?(id: string): Promise<V | undefined>;
   /** Adds or overwrites labels. Without it, a volume's options are kept in its filesystem. */
   label?(volume: V, labels: Labels): Promise<void>;
   /** Ends every other host's attachment. When it returns, they can write no more. */
   evict?(volume: V): Promise<void>;
+  /** Like `evict`, where the backend itself refuses to take a disk that is in use. */
+  recall?(volume: V): Promise<void>;
+  /**
+   * Attaches it to another host, whose own `attach` then finds the device. `makeRoom` may take it
+   * from a third, so it is called only once that host is known to be one that can have it.
+   */
+  attachTo?(volume: V, instanceId: string, makeRoom: () => Promise<void>): Promise<void>;
   /** Grows the disk to at least this size, and makes this host's device notice. */
   grow?(volume: V, bytes: number): Promise<void>;
   clone?(source: V, spec: VolumeSpec, atRest: AtRest): Promise<V>;

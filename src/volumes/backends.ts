@@ -4,7 +4,7 @@ import { Fault } from '../errors.js';
 import type { DriverType, Snapshots, StorageDriver, Volume } from '../storage/driver.js';
 import { isCalled, selectDrivers, type SelectedDriver } from '../storage/select.js';
 import { once } from '../wait.js';
-import { isPossibleName, noSuchVolume } from './names.js';
+import { handleOf, idInHandle, isPossibleName, noSuchVolume } from './names.js';
 
 export interface Backend {
   type: DriverType;
@@ -65,7 +65,7 @@ export class Backends {
     const found: Located[] = [];
     for (const load of this.loaders) {
       const backend = await load();
-      const volume = await backend.driver.find(name);
+      const volume = await findOn(backend.driver, name);
       if (volume) found.push({ ...backend, volume });
     }
     if (found.length <= 1) return found[0];
@@ -84,11 +84,12 @@ export class Backends {
 
   async list(): Promise<Located[]> {
     const lists = (await this.all()).map(async (backend) =>
-      (await backend.driver.list()).map((volume) => ({ ...backend, volume })),
+      (await backend.driver.list()).map((volume) => ({ ...backend, volume: named(volume) })),
     );
     return (await Promise.all(lists)).flat();
   }
 
+  /** Without handles: Docker must not be offered nameless disks, among which are boot disks. */
   async names(): Promise<string[]> {
     const lists = (await this.all()).map(async ({ driver }) => {
       if (driver.names) return driver.names();
@@ -110,4 +111,15 @@ export function unsupported({ type }: Backend, action: string): Fault {
 export function snapshotsOf(backend: Backend): Snapshots {
   if (!backend.driver.snapshots) throw unsupported(backend, 'take snapshots');
   return backend.driver.snapshots;
+}
+
+/** No handle leads to a disk that has a name, which would then have two locks and mount points. */
+async function findOn(driver: StorageDriver, name: string): Promise<Volume | undefined> {
+  const id = idInHandle(name);
+  const disk = id ? await driver.findById?.(id) : undefined;
+  return disk?.name === '' ? named(disk) : driver.find(name);
+}
+
+function named(volume: Volume): Volume {
+  return volume.name ? volume : { ...volume, name: handleOf(volume.id) };
 }

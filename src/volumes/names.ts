@@ -17,6 +17,25 @@ export function checkNewName(what: 'volume' | 'snapshot', name: string): void {
   }
 }
 
+const handleMark = 'id:';
+
+/**
+ * What a disk without a name goes by, in calls, locks, records and its mount point. The backend
+ * never hears it, and no new name has a colon.
+ */
+export function handleOf(id: string): string {
+  return handleMark + id;
+}
+
+export function idInHandle(name: string): string | undefined {
+  return name.startsWith(handleMark) ? name.slice(handleMark.length) : undefined;
+}
+
+/** Empty for a disk that goes by its handle. */
+export function ownNameOf({ id, name }: { id: string; name: string }): string {
+  return name === handleOf(id) ? '' : name;
+}
+
 /** No backend has an empty name or one this long, so none need be asked. */
 export function isPossibleName(name: string): boolean {
   return name.length > 0 && name.length <= 255;

@@ -12,7 +12,7 @@ import { Lookup, type Listed } from './lookup.js';
 import { mountVolume, unmountVolume, type MountOptions } from './mount.js';
 import { noSuchVolume } from './names.js';
 import type { GivenOptions } from './options.js';
-import { attachVolume, detachVolume } from './raw.js';
+import { attachVolume, detachVolume, type RawOptions } from './raw.js';
 import { removeVolume } from './remove.js';
 import { resizeVolume, type Resized } from './resize.js';
 import { volumeSettings } from './settings.js';
@@ -119,12 +119,12 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
     });
   }
 
-  attach(name: string, { force }: { force?: boolean } = {}): Promise<string> {
-    return this.change('attach', name, () => attachVolume(this.context, name, force));
+  attach(name: string, options: RawOptions = {}): Promise<string | undefined> {
+    return this.change('attach', name, () => attachVolume(this.context, name, options));
   }
 
-  detach(name: string, { force }: { force?: boolean } = {}): Promise<void> {
-    return this.change('detach', name, () => detachVolume(this.context, name, force));
+  detach(name: string, options: RawOptions = {}): Promise<void> {
+    return this.change('detach', name, () => detachVolume(this.context, name, options));
   }
 
   resize(name: string, bytes: number): Promise<Resized> {

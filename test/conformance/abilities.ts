@@ -133,7 +133,42 @@ export function describeAbilities(bench: Bench) {
     expect((await a.volumes.names()).map(({ name }) => name)).toContain('ct-clone');
   });
 
+  when(has('findById'))(
+    'works on a nameless disk by its ID, and keeps it from Docker',
+    async () => {
+      const { a, rig } = bench;
+      const id = rig.addNameless!();
+      const handle = `id:${id}`;
+      const onBackend = async () => (await a.driver.list()).find((disk) => disk.id === id);
+      const path = await a.volumes.mount(handle, 'x');
+      await write(a, path, 'kept');
+      await a.volumes.sweep();
+      expect(await a.volumes.list()).toContainEqual(
+        expect.objectContaining({ id, mountpoint: path }),
+      );
+      expect(await a.volumes.names()).toEqual([]);
+      if (has('snapshots')) {
+        expect(await a.volumes.createSnapshot(handle, { name: 'ct-snap' })).toMatchObject({
+          volumeId: id,
+        });
+        await a.volumes.removeSnapshot({ name: 'ct-snap' });
+      }
+      if (has('clone')) {
+        await create('ct-named', { volumeID: id });
+        expect(await read(a, await a.volumes.mount('ct-named', 'x'))).toBe('kept');
+        await a.volumes.unmount('ct-named', 'x');
+        await a.volumes.remove('ct-named');
+      }
+      await expect(a.volumes.remove(handle)).rejects.toMatchObject({ kind: 'in-use' });
+      await a.volumes.unmount(handle, 'x');
+      expect(await onBackend()).toMatchObject({ name: '', attachments: [] });
+      await a.volumes.remove(handle);
+      expect(await onBackend()).toBeUndefined();
+    },
+  );
+
   const lacking = {
+    attachTo: () => bench.a.volumes.attach('ct-plain', { instanceId: 'another' }),
     grow: () => bench.a.volumes.resize('ct-plain', 2 * size * GiB),
     snapshots: () => bench.a.volumes.createSnapshot('ct-plain', { name: 'ct-snap' }),
     clone: () => create('ct-clone', { volumeName: 'ct-plain' }),

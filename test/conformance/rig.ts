@@ -1,13 +1,15 @@
 import type { StorageDriver } from '../../src/storage/driver.js';
 import type { TestHost } from '../support/host.js';
 
-export const allAbilities = [
+const allAbilities = [
   'labels',
   'evict',
   'grow',
   'clone',
   'snapshots',
   'snapshotCopy',
+  'attachTo',
+  'findById',
 ] as const;
 export type Ability = (typeof allAbilities)[number];
 
@@ -30,6 +32,8 @@ export interface Rig {
   hosts: TestHost[];
   /** Cuts the hosts off from the backend's API, or ends that. */
   setDown?(down: boolean): void | Promise<void>;
+  /** For the ability findById: adds an empty disk without a name, and gives its ID. */
+  addNameless?(): string;
   /** Runs after the hosts have stopped. */
   stop?(): void | Promise<void>;
 }
@@ -48,8 +52,18 @@ export interface Bench {
 }
 
 export function abilitiesOf(driver: StorageDriver): Ability[] {
-  const { label, evict, grow, clone, snapshots } = driver;
-  const present = { labels: label, evict, grow, clone, snapshots, snapshotCopy: snapshots?.copy };
+  const { label, evict, grow, clone, snapshots, attachTo, findById } = driver;
+  const snapshotCopy = snapshots?.copy;
+  const present = {
+    labels: label,
+    evict,
+    grow,
+    clone,
+    snapshots,
+    snapshotCopy,
+    attachTo,
+    findById,
+  };
   return allAbilities.filter((ability) => present[ability]);
 }
 

@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import type { SimulatedServer } from '../simulators/kit/server.js';
 import { startHost, type Settings, type TestHost } from '../support/host.js';
-import type { Subject } from './rig.js';
+import type { Rig, Subject } from './rig.js';
 import { describeConformance } from './suite.js';
 
 /** What `test/storage/<driver>/backend.ts` gives: a running simulator with two machines. */
@@ -12,6 +12,7 @@ export interface SimulatedBackend {
   servers: SimulatedServer[];
   /** Adds unattached volumes called `seed-0`, `seed-1` and so on, as another tool would. */
   seed(count: number): void;
+  addNameless?: Rig['addNameless'];
   stop(): Promise<void>;
 }
 
@@ -27,10 +28,11 @@ export function describeSimulated(
   describeConformance(title, {
     ...subject,
     async start() {
-      const { settings, servers, stop } = await start();
+      const { settings, servers, addNameless, stop } = await start();
       return {
         hosts: await Promise.all(settings.map((own) => startHost(own))),
         setDown: (down) => void (servers[0].down = down),
+        addNameless,
         stop,
       };
     },

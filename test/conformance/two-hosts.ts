@@ -74,6 +74,36 @@ export function describeTwoHosts(bench: Bench) {
     expect(unknown.status).toBe('rejected');
   });
 
+  if (has('attachTo')) {
+    it('attaches a volume for the other host to mount, and never one that is in use here', async () => {
+      const { a, b } = bench;
+      const { id: instanceId } = await b.driver.instance();
+      const send = (options = {}) => a.volumes.attach('ct-sent', { instanceId, ...options });
+      const holders = async () => (await b.driver.find('ct-sent'))!.attachments;
+      await create('ct-sent');
+      await write(a, await a.volumes.mount('ct-sent', 'x'), 'sent');
+      await expect(send({ force: true })).rejects.toThrow('in use on this host');
+      await a.volumes.unmount('ct-sent', 'x');
+
+      await a.volumes.attach('ct-sent');
+      await expect(send()).rejects.toThrow('use --force');
+      await expect(send({ force: true, instanceId: 'i-0unknown' })).rejects.toThrow('i-0unknown');
+      expect(await holders()).toMatchObject([{ here: false }]);
+      await send({ force: true });
+      await b.volumes.sweep();
+      expect(await holders()).toMatchObject([{ instanceId, here: true }]);
+
+      const path = await b.volumes.mount('ct-sent', 'y');
+      // Neither a repeat nor a plain detach disturbs it there.
+      await send({ force: true });
+      await expect(a.volumes.detach('ct-sent', { instanceId })).rejects.toThrow(instanceId);
+      expect(await read(b, path)).toBe('sent');
+      await write(b, path, 'still mine');
+      await b.volumes.unmount('ct-sent', 'y');
+      expect(await holders()).toEqual([]);
+    });
+  }
+
   if (!has('evict')) {
     it('says that it cannot take a volume over', async () => {
       await create('ct-taken');

@@ -75,7 +75,7 @@ function gaugesOf(states: ModuleState[]): Registry {
     for (const { module, listing } of states) {
       for (const volume of listing?.items ?? []) {
         const value = read(volume);
-        const labels = { module, driver: volume.driver, volume: volume.name || volume.id };
+        const labels = { module, driver: volume.driver, volume: volume.name };
         if (value !== undefined) series.set(labels, value);
       }
     }

@@ -14,6 +14,7 @@ import {
   isAttachedHere,
   otherHosts,
   refuseIfHeldElsewhere,
+  seenFrom,
   unlessMissing,
 } from '../shared/faults.js';
 import { refuseAttachAcrossZones } from '../shared/zones.js';
@@ -24,6 +25,14 @@ import { settings } from './settings.js';
 
 /** After this long in "attaching", a volume is stuck, and only another device name helps. */
 const stuckMs = 90_000;
+
+/** An instance to attach to. */
+interface Target {
+  instanceId: string;
+  zone: string;
+  /** The device names to try there, given those that EC2 knows to be taken. */
+  devices(taken: string[]): string[];
+}
 
 export class Attachments {
   private readonly disks: Disks;
@@ -39,7 +48,7 @@ export class Attachments {
   }
 
   async attach(volume: Volume): Promise<BlockSource> {
-    const attached = await this.bringHere(volume);
+    const attached = await this.bring(volume, await this.thisHost(volume));
     const { id, bytes } = attached;
     const device = ownOf(attached)?.device ?? '';
     const { path } = await this.disks.waitFor(
@@ -47,6 +56,15 @@ export class Attachments {
       (disk) => hasSerialOf(disk, id) || isXenDiskAt(disk, device, bytes),
     );
     return { kind: 'block', device: path };
+  }
+
+  async attachTo(volume: Volume, instanceId: string, makeRoom: () => Promise<void>): Promise<void> {
+    const { Placement } = await this.describeInstance(instanceId);
+    const zone = promised(Placement?.AvailabilityZone, "the instance's zone");
+    refuseAttachAcrossZones(volume, zone, instanceId);
+    await makeRoom();
+    // Its instance storage cannot be seen from here, and never has a name of the large range.
+    await this.bring(volume, { instanceId, zone, devices: (taken) => freeDevices(taken, true) });
   }
 
   async detach(volume: Volume): Promise<void> {
@@ -90,8 +108,7 @@ export class Attachments {
     });
   }
 
-  /** Gives the volume once EC2 calls it attached here. */
-  private async bringHere(volume: Volume, stuck: string[] = []): Promise<Volume> {
+  private async thisHost(volume: Volume): Promise<Target> {
     const { instanceId, zone } = await this.api.metadata.place();
     if (!instanceId || !zone) {
       throw new Fault(
@@ -99,15 +116,23 @@ export class Attachments {
         `this host is outside EC2, and cannot attach "${volume.name}"`,
       );
     }
-    const current = await this.catalog.require(volume);
+    const useLargeRange = this.config.get(settings.useLargeDeviceRange);
+    const devices = (taken: string[]): string[] =>
+      freeDevices([...taken, ...this.disks.list().map(({ name }) => name)], useLargeRange);
+    return { instanceId, zone, devices };
+  }
+
+  /** Gives the volume once EC2 calls it attached there. */
+  private async bring(volume: Volume, target: Target, stuck: string[] = []): Promise<Volume> {
+    const { instanceId, zone } = target;
+    const current = seenFrom(instanceId, await this.catalog.require(volume));
     const own = ownOf(current);
     if (own?.status === 'attached') return current;
     refuseAttachAcrossZones(current, zone);
     refuseIfHeldElsewhere(current);
 
     if (own && own.status !== 'attaching') await this.end(volume, instanceId, false);
-    const device =
-      own?.status === 'attaching' ? own.device : await this.ask(volume, instanceId, stuck);
+    const device = own?.status === 'attaching' ? own.device : await this.ask(volume, target, stuck);
     try {
       const attached = await this.untilAttached(volume, instanceId);
       if (attached) return attached;
@@ -116,19 +141,16 @@ export class Attachments {
     }
     log.warn(`volume "${volume.name}" is stuck attaching as ${device}; detaching it`);
     await this.end(volume, instanceId, true);
-    if (stuck.length === 0) return this.bringHere(volume, [device ?? '']);
+    if (stuck.length === 0) return this.bring(volume, target, [device ?? '']);
     throw new Fault('timeout', `EC2 did not finish attaching volume "${volume.name}", twice`);
   }
 
   /** Gives the device name, which stays reserved. */
-  private async ask(volume: Volume, InstanceId: string, avoid: string[]): Promise<string> {
+  private async ask(volume: Volume, target: Target, avoid: string[]): Promise<string> {
+    const InstanceId = target.instanceId;
     const { BlockDeviceMappings = [] } = await this.describeInstance(InstanceId);
-    const taken = [
-      ...avoid,
-      ...BlockDeviceMappings.map(({ DeviceName = '' }) => DeviceName),
-      ...this.disks.list().map(({ name }) => name),
-    ];
-    for (const Device of freeDevices(taken, this.config.get(settings.useLargeDeviceRange))) {
+    const mapped = BlockDeviceMappings.map(({ DeviceName = '' }) => DeviceName);
+    for (const Device of target.devices([...avoid, ...mapped])) {
       if (this.reserved.has(Device)) continue;
       this.reserved.add(Device);
       try {
@@ -149,7 +171,7 @@ export class Attachments {
   private untilAttached(volume: Volume, instanceId: string): Promise<Volume | undefined> {
     const { quick } = this.api;
     const look = async (): Promise<Volume | undefined> => {
-      const current = await this.catalog.require(volume);
+      const current = seenFrom(instanceId, await this.catalog.require(volume));
       const own = ownOf(current);
       // Multi-Attach lets two hosts win a race, and our filesystems do not survive that.
       if (own && otherHosts(current).length > 0) await this.end(volume, instanceId, false);

@@ -25,8 +25,8 @@ export class Catalog {
     readonly prefix: string,
   ) {}
 
-  async list(): Promise<EbsVolume[]> {
-    const all = await this.search(this.set.filters);
+  async list(...filters: Filter[]): Promise<EbsVolume[]> {
+    const all = await this.search([...filters, ...this.set.filters]);
     return all.filter((volume) => counts(volume) && volume.status !== 'creating');
   }
 
@@ -61,7 +61,7 @@ export class Catalog {
   /** For a volume that is known to have existed. A lagging read can miss a new one. */
   async require({ id, name }: Volume): Promise<EbsVolume> {
     const volume = await poll(() => this.read(id), { ...this.api.quick, timeoutMs: 5000 });
-    if (volume) return volume;
+    if (volume) return { ...volume, name };
     throw new Fault('not-found', `volume "${name}" (${id}) is gone`);
   }
 

@@ -19,7 +19,7 @@ import { Maker } from './create.js';
 import { growVolume } from './grow.js';
 import { settings } from './settings.js';
 import { EbsSnapshots } from './snapshots.js';
-import { nameIn, TagSet, toTags } from './tags.js';
+import { filter, nameIn, TagSet, toTags } from './tags.js';
 
 /** Amazon EBS volumes, known by their `Name` tags. */
 export class Ec2Driver implements StorageDriver<EbsVolume> {
@@ -57,6 +57,11 @@ export class Ec2Driver implements StorageDriver<EbsVolume> {
     return volume && this.attachments.doubleCheck(volume);
   }
 
+  async findById(id: string): Promise<EbsVolume | undefined> {
+    const [volume] = await this.catalog.list(filter('volume-id', id));
+    return volume && this.attachments.doubleCheck(volume);
+  }
+
   create(spec: VolumeSpec): Promise<EbsVolume> {
     return this.maker.create(spec);
   }
@@ -74,6 +79,10 @@ export class Ec2Driver implements StorageDriver<EbsVolume> {
 
   attach(volume: EbsVolume): Promise<MountSource> {
     return this.attachments.attach(volume);
+  }
+
+  attachTo(volume: EbsVolume, instanceId: string, makeRoom: () => Promise<void>): Promise<void> {
+    return this.attachments.attachTo(volume, instanceId, makeRoom);
   }
 
   detach(volume: EbsVolume): Promise<void> {

@@ -3,11 +3,12 @@ import type { Config } from '../../config/config.js';
 import { Fault, isFault } from '../../errors.js';
 import { Disks, type Disk } from '../../os/disks.js';
 import type { BlockSource } from '../driver.js';
-import { otherHosts, refuseIfHeldElsewhere, unlessMissing } from '../shared/faults.js';
+import { otherHosts, refuseIfHeldElsewhere, seenFrom, unlessMissing } from '../shared/faults.js';
 import { refuseAttachAcrossZones } from '../shared/zones.js';
 import type { Api } from './api.js';
 import type { Catalog, GceVolume } from './catalog.js';
 import { hasSerialOf, isNamespaceOf } from './host.js';
+import { isResourceName } from './names.js';
 import type { AttachedDisk, Instance } from './resources.js';
 import { settings } from './settings.js';
 
@@ -28,6 +29,21 @@ export class Attachments {
     const entries = await this.entriesOf(volume, instance);
     const entry = pick(entries, volume) ?? (await this.ask(volume, instance, entries));
     return { kind: 'block', device: (await this.locate(entry)).path };
+  }
+
+  async attachTo(
+    volume: GceVolume,
+    instance: string,
+    makeRoom: () => Promise<void>,
+  ): Promise<void> {
+    const entries =
+      isResourceName(instance) && (await unlessMissing(this.entriesOf(volume, instance)));
+    if (!entries) {
+      const zone = `${volume.availabilityZone}, the zone of volume "${volume.name}"`;
+      throw new Fault('not-found', `there is no instance "${instance}" in ${zone}`);
+    }
+    await makeRoom();
+    if (!pick(entries, volume)) await this.ask(volume, instance, entries);
   }
 
   async detach(volume: GceVolume): Promise<void> {
@@ -51,11 +67,13 @@ export class Attachments {
 
   private async ask(
     volume: GceVolume,
-    self: string,
+    instance: string,
     others: AttachedDisk[],
   ): Promise<AttachedDisk> {
-    const refuseIfHeld = async (): Promise<void> =>
-      refuseIfHeldElsewhere({ ...(await this.catalog.read(volume.path)), name: volume.name });
+    const refuseIfHeld = async (): Promise<void> => {
+      const { attachments } = await this.catalog.read(volume.path);
+      refuseIfHeldElsewhere(seenFrom(instance, { ...volume, attachments }));
+    };
     await refuseIfHeld();
     // The name is all that tells the disk apart here, so nothing may answer to it yet.
     const isTaken =
@@ -71,14 +89,14 @@ export class Attachments {
     };
     let refusal = new Fault('failed', `GCE attached "${volume.name}", and does not show it`);
     try {
-      await this.api.change(`${pathOf(volume, self)}/attachDisk`, { json });
+      await this.api.change(`${pathOf(volume, instance)}/attachDisk`, { json });
     } catch (error) {
       // Another host was quicker, or an earlier request of ours.
       if (!isFault(error, 'in-use', 'invalid')) throw error;
       await refuseIfHeld();
       refusal = error;
     }
-    return (await this.entryOf(volume, self)) ?? Promise.reject(refusal);
+    return (await this.entryOf(volume, instance)) ?? Promise.reject(refusal);
   }
 
   /** A detach takes the name that the instance has for the disk, which REX-Ray 0.3 left to GCE. */

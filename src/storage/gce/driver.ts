@@ -68,6 +68,10 @@ export class GceDriver implements StorageDriver<GceVolume> {
     return this.attachments.attach(volume);
   }
 
+  attachTo(volume: GceVolume, instanceId: string, makeRoom: () => Promise<void>): Promise<void> {
+    return this.attachments.attachTo(volume, instanceId, makeRoom);
+  }
+
   detach(volume: GceVolume): Promise<void> {
     return this.attachments.detach(volume);
   }

@@ -53,16 +53,17 @@ export class Catalog {
     return volumes.flat();
   }
 
-  async find(name: string): Promise<IsilonVolume | undefined> {
+  /** `host` has the addresses that count as here. Default: this host's. */
+  async find(name: string, host?: string[]): Promise<IsilonVolume | undefined> {
     const directory = await this.base.read(name);
     if (!directory) return undefined;
     const path = this.base.pathOf(name);
     const [exports, bytes] = await Promise.all([this.exports.at(path), this.quotas?.bytesAt(path)]);
-    return this.describe(name, directory, exports, bytes);
+    return this.describe(name, directory, exports, bytes, host);
   }
 
-  async require(name: string): Promise<IsilonVolume> {
-    const volume = await this.find(name);
+  async require(name: string, host?: string[]): Promise<IsilonVolume> {
+    const volume = await this.find(name, host);
     if (!volume) throw new Fault('not-found', `volume "${name}" was removed from the cluster`);
     return volume;
   }
@@ -94,9 +95,16 @@ export class Catalog {
     return this.quotas ? (noted ?? this.quotas.bytesAt(path)) : 0;
   }
 
-  private describe(name: string, directory: Directory, exports: Export[], bytes = 0): IsilonVolume {
+  private describe(
+    name: string,
+    directory: Directory,
+    exports: Export[],
+    bytes = 0,
+    host?: string[],
+  ): IsilonVolume {
     const { labels, createdAt, users, bytes: askedBytes } = directory;
-    const attachments = exports.length > 0 ? attachmentsOf(exports, ownAddresses(this.config)) : [];
+    const attachments =
+      exports.length > 0 ? attachmentsOf(exports, host ?? ownAddresses(this.config)) : [];
     const path = this.base.pathOf(name);
     return { id: name, name, bytes, attachments, labels, createdAt, path, users, askedBytes };
   }

@@ -12,7 +12,7 @@ import { byOutcome, claimAlone } from '../shared/outcome.js';
 import { OneFs } from './api.js';
 import { Catalog, type IsilonVolume } from './catalog.js';
 import { isOpen, mappingOf } from './exports.js';
-import { mountSourceOf, ownAddresses } from './host.js';
+import { addressesIn, mountSourceOf, ownAddresses } from './host.js';
 import { settings } from './settings.js';
 import { IsilonSnapshots, type IsilonSnapshot } from './snapshots.js';
 
@@ -78,15 +78,20 @@ export class IsilonDriver implements StorageDriver<IsilonVolume, IsilonSnapshot>
   }
 
   async attach(volume: IsilonVolume): Promise<MountSource> {
-    await this.catalog.enforceSize(volume);
-    if (!this.sharedMounts) {
-      await claimAlone({
-        read: () => this.catalog.require(volume.name),
-        take: (now) => this.admit(now),
-        withdraw: (now) => this.detach(now),
-      });
-    } else if (!isAttachedHere(volume)) await this.admit(volume);
+    await this.exportTo(ownAddresses(this.config), volume);
     return mountSourceOf(this.config, volume.path);
+  }
+
+  async attachTo(
+    volume: IsilonVolume,
+    instanceId: string,
+    makeRoom: () => Promise<void>,
+  ): Promise<void> {
+    const host = addressesIn(instanceId);
+    const seen = await this.catalog.require(volume.name, host);
+    if (isAttachedHere(seen)) return;
+    await makeRoom();
+    await this.exportTo(host, seen);
   }
 
   detach({ path }: IsilonVolume): Promise<void> {
@@ -121,14 +126,27 @@ export class IsilonDriver implements StorageDriver<IsilonVolume, IsilonSnapshot>
     return this.api.close();
   }
 
-  private admit({ name, path, users }: IsilonVolume): Promise<IsilonVolume> {
+  /** `volume` is as that host sees it. */
+  private async exportTo(host: string[], volume: IsilonVolume): Promise<void> {
+    const { catalog } = this;
+    await catalog.enforceSize(volume);
+    if (!this.sharedMounts) {
+      await claimAlone({
+        read: () => catalog.require(volume.name, host),
+        take: (now) => this.admit(host, now),
+        withdraw: ({ path }) => catalog.exports.expel(path, (address) => host.includes(address)),
+      });
+    } else if (!isAttachedHere(volume)) await this.admit(host, volume);
+  }
+
+  private admit(host: string[], { name, path, users }: IsilonVolume): Promise<IsilonVolume> {
     // Whoever owns the files of REX-Ray's volumes, containers could always use them.
     const mapping = mappingOf(
       this.config.get(settings.userMapping) ?? users ?? 'root',
       this.catalog.account,
     );
-    const admitting = this.catalog.exports.admit(path, ownAddresses(this.config), mapping);
-    const read = (): Promise<IsilonVolume> => this.catalog.require(name);
+    const admitting = this.catalog.exports.admit(path, host, mapping);
+    const read = (): Promise<IsilonVolume> => this.catalog.require(name, host);
     return byOutcome(`export "${name}"`, admitting, read, isAttachedHere);
   }
 }

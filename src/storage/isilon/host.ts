@@ -20,6 +20,14 @@ export function ownAddresses(config: Config): string[] {
   throw new Fault('invalid', `this host has no address in ${address}/${prefix}. ${remedy}`);
 }
 
+/** A host's ID is its addresses, joined by "/". A subnet or a name could admit more than one host. */
+export function addressesIn(instanceId: string): string[] {
+  const addresses = instanceId.split('/');
+  if (addresses.every((address) => isIP(address))) return addresses;
+  const remedy = 'Give what "rexray adapter instances" prints on that host';
+  throw new Fault('invalid', `"${instanceId}" is not a host's IP addresses. ${remedy}`);
+}
+
 /** REX-Ray 0.11 wrote a host's addresses as one entry, joined by "/" like a subnet. */
 export function splitClient(entry: string): string[] {
   const parts = entry.split('/');

@@ -1,6 +1,6 @@
 import { Fault, isFault } from '../../errors.js';
 import type { Volume } from '../driver.js';
-import { isAttachedHere, otherHosts, refuseIfHeldElsewhere } from '../shared/faults.js';
+import { isAttachedHere, otherHosts, refuseIfHeldElsewhere, seenFrom } from '../shared/faults.js';
 import type { Cloud } from './api.js';
 import type { Nova } from './nova.js';
 import { beingAttached, isIn, type Volumes } from './volumes.js';
@@ -18,9 +18,11 @@ export class Attachments {
     private readonly volumes: Volumes,
   ) {}
 
-  /** `ask` sends the request to Nova. Gives the volume as it is afterwards. */
-  async attach({ id, name }: Volume, ask: () => Promise<void>): Promise<Volume> {
-    const before = await this.settle(id);
+  /** `ask` sends the request to Nova. Gives the volume as that server sees it afterwards. */
+  async attach({ id, name }: Volume, server: string, ask: () => Promise<void>): Promise<Volume> {
+    const settled = async (): Promise<Volume> =>
+      seenFrom(server, { ...(await this.settle(id)), name });
+    const before = await settled();
     refuseIfHeldElsewhere(before);
     if (isAttachedHere(before)) return before;
     if (before.status !== 'available') {
@@ -34,16 +36,15 @@ export class Attachments {
       await ask();
     } catch (error) {
       // Another host may have been quicker.
-      if (isFault(error, 'invalid', 'in-use')) refuseIfHeldElsewhere(await this.settle(id));
+      if (isFault(error, 'invalid', 'in-use')) refuseIfHeldElsewhere(await settled());
       throw error;
     }
-    const after = await this.settle(id);
+    const after = await settled();
     refuseIfHeldElsewhere(after);
     if (isAttachedHere(after)) return after;
     throw new Fault(
       'failed',
-      `the cloud gave up attaching volume "${name}". See why with: openstack server event list ` +
-        (await this.nova.serverId()),
+      `the cloud gave up attaching volume "${name}". See why with: openstack server event list ${server}`,
     );
   }
 
@@ -53,14 +54,13 @@ export class Attachments {
     if (isAttachedHere(volume)) await this.takeFrom(await this.nova.serverId(), volume);
   }
 
-  async evict({ id }: Volume): Promise<void> {
-    const volume = await this.settle(id);
-    for (const { instanceId } of otherHosts(volume)) await this.takeFrom(instanceId, volume);
+  async evict(volume: Volume): Promise<void> {
+    const holders = otherHosts(await this.settle(volume.id));
+    for (const { instanceId } of holders) await this.takeFrom(instanceId, volume);
   }
 
   private async takeFrom(server: string, { id, name }: Volume): Promise<void> {
-    const holds = ({ attachments }: Volume): boolean =>
-      attachments.some(({ instanceId }) => instanceId.toLowerCase() === server.toLowerCase());
+    const holds = (now: Volume): boolean => isAttachedHere(seenFrom(server, now));
     try {
       await this.nova.detach(id, server);
     } catch (error) {

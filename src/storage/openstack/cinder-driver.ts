@@ -55,6 +55,10 @@ export class CinderDriver implements StorageDriver {
     return this.parts.volumes.find(name);
   }
 
+  async findById(id: string): Promise<Volume | undefined> {
+    return (await this.list()).find((volume) => volume.id === id);
+  }
+
   create(spec: VolumeSpec): Promise<Volume> {
     return createVolume(this.parts, spec);
   }
@@ -81,13 +85,24 @@ export class CinderDriver implements StorageDriver {
 
   async attach(volume: Volume): Promise<BlockSource> {
     const { xen, nova } = this;
-    const attached = await this.attachments.attach(volume, () =>
-      xen.exist ? xen.ask(volume) : nova.attach(volume.id),
+    const self = await nova.serverId();
+    const attached = await this.attachments.attach(volume, self, () =>
+      xen.exist ? xen.ask(volume) : nova.attach(volume.id, self),
     );
     const disk = await (xen.exist ? xen.find(attached) : this.findBySerial(attached));
     // It may have grown while this host was not looking.
     if (disk.bytes < attached.bytes) await this.disks.refreshSize(disk);
     return { kind: 'block', device: disk.path };
+  }
+
+  async attachTo(volume: Volume, server: string, makeRoom: () => Promise<void>): Promise<void> {
+    const { xen, nova } = this;
+    // If the server is unknown, this says so.
+    await nova.attachments(server);
+    await makeRoom();
+    await this.attachments.attach(volume, server, () =>
+      xen.exist ? xen.askFor(volume, server) : nova.attach(volume.id, server),
+    );
   }
 
   async detach(volume: Volume): Promise<void> {

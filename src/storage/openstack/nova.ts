@@ -49,13 +49,13 @@ export class Nova {
   }
 
   /** Nova refuses a second attach, so a repeat after a lost answer does no harm. */
-  async attach(volumeId: string, device?: string): Promise<void> {
-    const path = `${pathOf(await this.serverId())}/os-volume_attachments`;
+  async attach(volumeId: string, server: string, device?: string): Promise<void> {
+    const path = `${pathOf(server)}/os-volume_attachments`;
     const json = { volumeAttachment: { volumeId, device } };
     try {
       await this.cloud.send('compute', path, { method: 'POST', json, repeatable: true });
     } catch (error) {
-      if (!isFault(error, 'invalid', 'in-use', 'not-found') || !(await this.has(volumeId)))
+      if (!isFault(error, 'invalid', 'in-use', 'not-found') || !(await this.has(volumeId, server)))
         throw error;
     }
   }
@@ -73,7 +73,7 @@ export class Nova {
       const remedy =
         server === (await this.serverId())
           ? `Check the project, the region and ${nameOf(this.cloud.keys.instanceID)}`
-          : "If it was deleted, the cloud's operator must clear the attachment that it left";
+          : "If it was deleted, the cloud's operator must clear any attachment that it left";
       throw new Fault('failed', `the compute service knows no server ${server}. ${remedy}`);
     }
   }

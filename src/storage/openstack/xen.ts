@@ -17,7 +17,7 @@ interface Before {
   slots: number[];
 }
 
-const letters = 'abcdefghijklmnop';
+const letters = [...'abcdefghijklmnop'];
 
 /**
  * Xen's disks have no serial. Each does sit in a slot of the hypervisor's, which Nova reports as a
@@ -42,20 +42,17 @@ export class XenSlots {
   }
 
   /** Asks for a slot that is free both here and in Nova's books. */
-  ask({ id }: Volume): Promise<void> {
-    const attempt = async (): Promise<void> => {
-      const booked = (await this.nova.attachments()).map(({ device }) => slotOfName(device));
+  async ask({ id }: Volume): Promise<void> {
+    await this.book(id, await this.nova.serverId(), (unbooked) => {
       const slots = this.filled();
-      const letter = [...letters].find(
-        (_, slot) => slot > 0 && ![...slots, ...booked].includes(slot),
-      );
-      if (!letter)
-        throw new Fault('failed', `all ${letters.length} disk slots of this server are taken`);
       this.records.write(id, { boot: bootId(), slots });
-      await this.nova.attach(id, `/dev/xvd${letter}`);
-    };
-    // Another process may take the slot first.
-    return this.inTurn(() => retry(attempt, { when: (error) => isFault(error, 'in-use') }));
+      return unbooked.find((slot) => !slots.includes(slot));
+    });
+  }
+
+  /** Another server's own disks cannot be seen from here. They have the first slots. */
+  askFor({ id }: Volume, server: string): Promise<void> {
+    return this.book(id, server, (unbooked) => unbooked.at(-1));
   }
 
   /** The disk of the volume's size in the slot that Nova gives to this volume, and to no other. */
@@ -81,6 +78,23 @@ export class XenSlots {
 
   forget({ id }: Volume): void {
     this.records.remove(id);
+  }
+
+  private book(
+    id: string,
+    server: string,
+    choose: (unbooked: number[]) => number | undefined,
+  ): Promise<void> {
+    const attempt = async (): Promise<void> => {
+      const booked = (await this.nova.attachments(server)).map(({ device }) => slotOfName(device));
+      const slot = choose([...letters.keys()].filter((slot) => slot > 0 && !booked.includes(slot)));
+      if (slot === undefined) {
+        throw new Fault('failed', `all ${letters.length} disk slots of server ${server} are taken`);
+      }
+      await this.nova.attach(id, server, `/dev/xvd${letters[slot]}`);
+    };
+    // Another process may take the slot first.
+    return this.inTurn(() => retry(attempt, { when: (error) => isFault(error, 'in-use') }));
   }
 
   private filled(): number[] {

@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.js';
 import { Disks } from '../../os/disks.js';
 import { readXenstore } from '../../os/xenstore.js';
+import type { Volume } from '../driver.js';
 import { CinderDriver } from '../openstack/cinder-driver.js';
 import { passwordCredentials, tenantOf } from '../openstack/credentials.js';
 import { readConfigDrive } from '../openstack/host.js';
@@ -21,6 +22,10 @@ export class RackspaceDriver extends CinderDriver {
       smallestGiB: 75,
       hasLabels: false,
     });
+  }
+
+  recall(volume: Volume): Promise<void> {
+    return this.attachments.evict(volume);
   }
 }
 

@@ -69,6 +69,10 @@ export class ScaleioDriver implements StorageDriver<ScaleioVolume, ScaleioSnapsh
     return volume && calledBy(name, volume);
   }
 
+  async findById(id: string): Promise<ScaleioVolume | undefined> {
+    return (await this.list()).find((volume) => volume.id === id);
+  }
+
   async create(spec: VolumeSpec): Promise<ScaleioVolume> {
     const asked = spec.sparse ? 'ThinProvisioned' : 'ThickProvisioned';
     const provisioning = spec.sparse === undefined ? this.config.get(settings.thinOrThick) : asked;

@@ -13,6 +13,15 @@ export function otherHosts({ attachments }: Volume): Attachment[] {
   return attachments.filter(({ here }) => !here);
 }
 
+/** With `here` meaning that host, so that code which acts for this one can act for any. */
+export function seenFrom<V extends Volume>(host: string, volume: V): V {
+  const attachments = volume.attachments.map((attachment) => ({
+    ...attachment,
+    here: attachment.instanceId.toLowerCase() === host.toLowerCase(),
+  }));
+  return { ...volume, attachments };
+}
+
 /** Throws, naming the holder, if another host has the volume. */
 export function refuseIfHeldElsewhere(
   volume: Volume,

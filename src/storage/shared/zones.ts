@@ -2,11 +2,15 @@ import { Fault } from '../../errors.js';
 import type { Volume } from '../driver.js';
 import { hasNeverBeenMounted } from './namesakes.js';
 
-export function refuseAttachAcrossZones({ name, availabilityZone }: Volume, zone: string): void {
+export function refuseAttachAcrossZones(
+  { name, availabilityZone }: Volume,
+  zone: string,
+  host = 'this host',
+): void {
   if (availabilityZone === zone) return;
   throw new Fault(
     'invalid',
-    `volume "${name}" is in ${availabilityZone}, and this host is in ${zone}. Run its container ` +
+    `volume "${name}" is in ${availabilityZone}, and ${host} is in ${zone}. Run its container ` +
       'in that zone, or make a volume here from its snapshot',
   );
 }

@@ -34,7 +34,7 @@ export class Devices {
     const candidates = /^[\w.-]+$/.test(name)
       ? await this.read(`/types/CIM_StorageVolume/instances?filter=${encode(filter)}`)
       : await this.list();
-    return candidates.filter(({ i$ElementName }) => i$ElementName === name);
+    return candidates.filter(({ i$ElementName = '' }) => i$ElementName === name);
   }
 
   /** Gives the job. After an `unavailable` fault it may be running all the same. */

@@ -15,6 +15,8 @@ import { settings } from './settings.js';
 import { Vsphere } from './vsphere.js';
 
 interface VmaxVolume extends Volume {
+  /** The array's name for it. */
+  elementName: string;
   /** In lower case. */
   wwn: string;
   /** Whether the array shows it to any host. */
@@ -63,6 +65,11 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
     return findAmongNamesakes(() => this.look(name));
   }
 
+  async findById(id: string): Promise<VmaxVolume | undefined> {
+    const devices = (await this.visible()).filter(({ i$DeviceID }) => i$DeviceID === id);
+    return (await this.describe(devices))[0];
+  }
+
   async create({ name, bytes }: VolumeSpec): Promise<VmaxVolume> {
     const fullName = this.prefix + name;
     if (fullName.length > longestName) {
@@ -80,7 +87,7 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
     const group = this.config.require(settings.storageGroup);
     const isFree = await this.mappings.findFree(volume.wwn);
     // That can take minutes, in which the ID may have passed to a new device.
-    const named = await this.devices.named(this.prefix + volume.name);
+    const named = await this.devices.named(volume.elementName);
     if (!named.some(({ i$DeviceID }) => i$DeviceID === volume.id)) return;
     if (isFree) {
       await this.devices.unmask(volume.id, group);
@@ -178,6 +185,7 @@ export class VmaxDriver implements StorageDriver<VmaxVolume> {
         volumeType: device.i$Caption,
         availabilityZone: this.smis.sid,
         networkName: device.i$EMCWWN,
+        elementName: device.i$ElementName ?? '',
         wwn,
         isMasked: device.i$EMCIsMapped === true,
       };

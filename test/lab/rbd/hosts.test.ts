@@ -1,5 +1,4 @@
 import { afterAll, beforeAll } from 'vitest';
-import { allAbilities } from '../../conformance/rig.js';
 import { describeConformance } from '../../conformance/suite.js';
 import { describeFencing } from './fencing.js';
 import { Lab } from './lab.js';
@@ -12,7 +11,7 @@ beforeAll(() => lab.start());
 afterAll(() => lab.stop());
 
 describeConformance('rbd', {
-  abilities: [...allAbilities],
+  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots', 'snapshotCopy'],
   start: async () => ({
     hosts: await lab.startHosts(),
     async setDown(down) {

@@ -80,6 +80,7 @@ export async function startCloud(options: CloudOptions = {}) {
     seed(count: number) {
       for (let index = 0; index < count; index++) state.addVolume(`seed-${index}`);
     },
+    addNameless: () => state.addVolume(null).id,
     async stop() {
       await Promise.all(servers.map((server) => server.close()));
       state.destroy();

@@ -45,6 +45,18 @@ it('asks Xen for a name that no local disk has, and uses that disk', async () =>
   expect(devicesAsked()).toEqual(['/dev/xvdg']);
 });
 
+it("keeps clear of another Xen instance's own disks, and never formats what it wrote", async () => {
+  const { instance, settings } = await rig.launch('old', { xen: true });
+  const [here, there] = [await rig.host(), await rig.host(settings)];
+  await here.volumes.create('db');
+  await here.volumes.attach('db', { instanceId: instance.id });
+  const device = await attach(there, 'db');
+  expect(device).toMatch(/\/xvdba$/);
+  await there.sh('yes | head -c 1M | dd of="$1" conv=fsync status=none', device);
+  await expect(there.volumes.mount('db', 'x')).rejects.toThrow('holds data');
+  await there.volumes.detach('db');
+});
+
 it('finds a Xen disk that was attached as sdX', async () => {
   const { instance, settings } = await rig.launch('old', { xen: true });
   const attachments = [{ instanceId: instance.id, device: '/dev/sdk', status: 'attached' }];
@@ -98,7 +110,19 @@ it("never takes another instance's root volume", async () => {
   await expect(volumes.mount('node-b', 'x', { force: true })).rejects.toThrow(
     `root volume of ${id}`,
   );
-  expect(rig.api.calls.filter(isAction('DetachVolume'))).toEqual([]);
+  expect(await volumes.get(`id:${root.id}`)).toBeUndefined();
+
+  delete root.tags.Name;
+  const instanceId = (await rig.launch('third')).instance.id;
+  for (const attempt of [
+    () => volumes.remove(`id:${root.id}`, { force: true }),
+    () => volumes.attach(`id:${root.id}`, { force: true, instanceId }),
+    () => volumes.detach(`id:${root.id}`, { force: true, instanceId: id }),
+  ]) {
+    await expect(attempt()).rejects.toThrow(`root volume of ${id}`);
+  }
+  const detaches = rig.api.calls.filter(isAction('DetachVolume'));
+  expect(detaches.filter(({ body }) => body.includes(id))).toEqual([]);
 });
 
 it('keeps a working mount when one lagging read denies its attachment', async () => {

@@ -42,6 +42,7 @@ export async function startBackend({ address }: { address?: string } = {}) {
     seed(count) {
       for (let n = 0; n < count; n++) cloud.addVolume({ tags: { Name: `seed-${n}` } });
     },
+    addNameless: () => cloud.addVolume().id,
     async stop() {
       await Promise.all(servers.map((server) => server.close()));
       cloud.stop();

@@ -1,4 +1,7 @@
 import { describeSimulated } from '../../conformance/simulated.js';
 import { startBackend } from './backend.js';
 
-describeSimulated('rackspace', startBackend, { abilities: ['clone', 'snapshots'], size: 75 });
+describeSimulated('rackspace', startBackend, {
+  abilities: ['clone', 'snapshots', 'attachTo', 'findById'],
+  size: 75,
+});

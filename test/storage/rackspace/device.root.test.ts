@@ -90,3 +90,10 @@ it("leaves another server's attachment alone, even with preemption on", async ()
   await other.driver.detach((await other.driver.find('a'))!);
   expect(api.compute.calls.filter(({ method }) => method === 'DELETE')).toEqual([]);
 });
+
+it('detaches a disk from the server that is named, with no force, if nothing there uses it', async () => {
+  const { host, server, attachBefore, state } = await start(['a']);
+  await attachBefore(0, '/dev/xvdc');
+  await (await host({}, { index: 1 })).volumes.detach('a', { instanceId: server.id });
+  expect(state.named('a')).toMatchObject([{ status: 'available' }]);
+});

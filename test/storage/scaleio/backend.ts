@@ -38,6 +38,7 @@ export async function startBackend({ address }: { address?: string } = {}) {
     seed(count) {
       for (let n = 0; n < count; n++) system.create(`seed-${n}`);
     },
+    addNameless: () => system.create(null).id,
     async stop() {
       await api.close();
       system.stop();

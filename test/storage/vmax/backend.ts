@@ -67,6 +67,7 @@ export async function startVmax({ address = '127.0.0.1', plainHttp = false } = {
     seed(count: number) {
       for (let index = 0; index < count; index++) array.create(`rexray_seed-${index}`);
     },
+    addNameless: () => array.create('rexray_').id,
     async stop() {
       await Promise.all(servers.map((server) => server.close()));
       for (const machine of inventory.machines) machine.stop();

@@ -29,7 +29,7 @@ const hold = Type.Object({
 export const volume = Type.Object(
   {
     id: text,
-    name: Type.String({ description: 'Empty for a disk without a name' }),
+    name: Type.String({ description: 'For a disk without a name, id: and its ID' }),
     driver: text,
     bytes: Type.Number(),
     attachments: Type.Array(

@@ -11,6 +11,9 @@ import { name, nothing, textByKey, volume } from './schemas.js';
 
 const operation = operationsOn<Storage>();
 const force = Type.Optional(Type.Boolean({ description: 'Take it from another host' }));
+const instanceId = Type.Optional(
+  Type.String({ minLength: 1, description: 'A host, as its backend knows it. Default: this one' }),
+);
 
 export const listVolumes = operation({
   method: 'GET',
@@ -65,11 +68,13 @@ export const removeVolume = operation({
 export const attachVolume = operation({
   method: 'POST',
   path: '/r/volumes/{name}/attach',
-  summary: 'Attach a volume to this host, without mounting it',
-  input: fields({ name, force }),
-  output: Type.Object({ device: Type.String({ description: 'Or the NFS export' }) }),
-  run: async ({ volumes }, { name, force }) => ({
-    device: await volumes().attach(name, { force }),
+  summary: 'Attach a volume to a host, without mounting it',
+  input: fields({ name, force, instanceId }),
+  output: Type.Object({
+    device: Type.Optional(Type.String({ description: 'Or the NFS export. Only for this host' })),
+  }),
+  run: async ({ volumes }, { name, ...options }) => ({
+    device: await volumes().attach(name, options),
   }),
 });
 
@@ -77,9 +82,9 @@ export const detachVolume = operation({
   method: 'POST',
   path: '/r/volumes/{name}/detach',
   summary: 'Detach a volume that nothing here uses',
-  input: fields({ name, force }),
+  input: fields({ name, force, instanceId }),
   output: nothing,
-  run: ({ volumes }, { name, force }) => volumes().detach(name, { force }),
+  run: ({ volumes }, { name, ...options }) => volumes().detach(name, options),
 });
 
 export const mountVolume = operation({

@@ -27,7 +27,7 @@ export function volumesSection(stocks: Stock[]): Html {
   const failures = stocks.map(({ module, volumes }) => failure(module, volumes));
   return section('Volumes', rows, failures, {
     Name: ({ volume }) => [
-      html`<b>${volume.name || volume.id}</b>`,
+      html`<b>${volume.name}</b>`,
       volume.options['protect'] === 'true' && [' ', badge('dim', 'protected')],
     ],
     ...(stocks.length > 1 && { Module: ({ module }) => module }),
