@@ -1,7 +1,7 @@
 import type { StorageDriver } from '../../src/storage/driver.js';
 import type { TestHost } from '../support/host.js';
 
-const allAbilities = [
+export const allAbilities = [
   'labels',
   'evict',
   'grow',
