@@ -1,5 +1,5 @@
 // Needs root, and the npm registry.
-import { cpSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
@@ -11,10 +11,24 @@ const source = join(scratch, 'source');
 const npm = (cwd: string, ...args: string[]) =>
   execa('npm', [...args, '--prefer-offline', '--no-audit', '--no-fund'], { cwd });
 
+/** Most of the download, and nothing that the build uses. */
+const testTools = [
+  '@eslint/js',
+  '@googleapis/compute',
+  'eslint',
+  'prettier',
+  'puppeteer-core',
+  'tsx',
+  'typescript',
+  'typescript-eslint',
+  'vitest',
+];
+
 /** The work tree as a repository of its own, so that nothing built in the checkout can help. */
 beforeAll(async () => {
   const built = ['.git', '.cache', 'dist', 'node_modules'];
   cpSync('.', source, { recursive: true, filter: (path) => !built.includes(relative('.', path)) });
+  await npm(source, 'pkg', 'delete', ...testTools.map((name) => `devDependencies.${name}`));
   await sh(
     'cd "$1"; git init -q; git add -A; git -c user.name=test -c user.email=test commit -qm test',
     source,
@@ -22,7 +36,13 @@ beforeAll(async () => {
 });
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
-async function expectToServe(rexray: string) {
+async function expectToServe(from: string) {
+  const prefix = mkdtempSync(join(scratch, 'prefix-'));
+  await npm(scratch, 'install', '--global', '--prefix', prefix, from);
+  expect(readdirSync(join(prefix, 'lib/node_modules'))).toEqual(['rexray']);
+  expect(readdirSync(join(prefix, 'lib/node_modules/rexray'))).not.toContain('node_modules');
+
+  const rexray = join(prefix, 'bin/rexray');
   const machine = await startMachine('docker.size: 64M');
   const driver = machine.driver('rexray');
   await machine.run(rexray, 'start');
@@ -36,22 +56,14 @@ async function expectToServe(rexray: string) {
   await machine.run(rexray, 'stop');
 }
 
-describe('the package serves volumes when it is installed', () => {
+describe('the package serves volumes when it is installed globally, with no library beside it,', () => {
   it('from npm pack', async () => {
     symlinkSync(resolve('node_modules'), join(source, 'node_modules'));
     await npm(source, 'pack', '--pack-destination', scratch);
     rmSync(join(source, 'node_modules'));
     const tarball = readdirSync(scratch).find((name) => name.endsWith('.tgz'))!;
-
-    const prefix = join(scratch, 'packed');
-    await npm(scratch, 'install', '--global', '--prefix', prefix, join(scratch, tarball));
-    await expectToServe(join(prefix, 'bin/rexray'));
+    await expectToServe(join(scratch, tarball));
   });
 
-  // With --global, npm would run the build without installing the tools for it.
-  it('from a git URL', async () => {
-    const prefix = join(scratch, 'cloned');
-    await npm(scratch, 'install', '--prefix', prefix, `git+file://${source}`);
-    await expectToServe(join(prefix, 'node_modules/.bin/rexray'));
-  });
+  it('from a git URL', () => expectToServe(`git+file://${source}`));
 });
