@@ -1,10 +1,12 @@
-import { closeSync, constants, openSync, writeSync } from 'node:fs';
+import { closeSync, constants, lstatSync, openSync, renameSync, writeSync } from 'node:fs';
 import type { Config } from '../config/config.js';
 import { dataDirectories } from '../config/host.js';
 import { programSettings } from '../config/settings.js';
 import { messageOf } from '../errors.js';
 import { configureLog, log, type LogLevel, type LogSink } from '../log.js';
 import { version } from '../version.js';
+
+const fullBytes = 10 * 2 ** 20;
 
 let prettify: ((line: string) => string) | undefined;
 
@@ -58,11 +60,21 @@ function append(config: Config, line: string): void {
   let file: number | undefined;
   try {
     const path = config.directory('log', 'rexray.log');
+    rotateIfFull(path);
     file = openSync(path, O_WRONLY | O_APPEND | O_CREAT | O_NONBLOCK, 0o640);
     writeSync(file, line);
   } catch {
     // The console has the entry, and a full disk must not fail the work that is being logged.
   } finally {
     if (file !== undefined) closeSync(file);
+  }
+}
+
+/** Done here, since nobody sets up logrotate for a managed plugin. A link is never full. */
+function rotateIfFull(path: string): void {
+  try {
+    if (lstatSync(path).size >= fullBytes) renameSync(path, `${path}.1`);
+  } catch {
+    // There is no file yet, or it cannot be moved. Either way it takes the entry.
   }
 }

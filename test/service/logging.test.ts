@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, renameSync, symlinkSync, truncateSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -68,6 +68,20 @@ describe('the log', () => {
     expect(entriesIn(join(path, logFile))).toContainEqual(
       expect.objectContaining({ volume: 'pg' }),
     );
+  });
+
+  it('moves to rexray.log.1 at 10 MiB, in place of the one before', async () => {
+    const { path } = makeHome({ [logFile]: 'recent', [`${logFile}.1`]: 'ancient' });
+    const file = join(path, logFile);
+    const older = () => readFileSync(`${file}.1`, 'utf8');
+    const service = await serve(path, 'error');
+    truncateSync(file, 10 * 2 ** 20 - 1);
+    await service.fail();
+    expect(older()).toBe('ancient');
+
+    await service.fail();
+    expect(older().replace(/\0+/, '')).toMatch(/^recent\{.*"volume":"pg".*\}\n$/);
+    expect(entriesIn(file)).toMatchObject([{ volume: 'pg' }]);
   });
 
   it.each([
