@@ -81,6 +81,9 @@ export class Guest {
     await this.qemu?.ended;
   }
 
+  /** Resolves once it has powered itself off. */
+  ended = () => this.qemu!.ended;
+
   async boot() {
     const args = this.qemuArguments(await this.bundle(inRig('agent.ts')));
     // A guest must not outlive a test runner that is killed.

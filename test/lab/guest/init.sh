@@ -29,5 +29,8 @@ if [ -n "${lab_address:-}" ]; then
 fi
 
 export PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin HOME=/root
-# One of Node's threads always waits for the next call. The shell stays, to reap orphans.
-exec switch_root /guest /bin/sh -c 'UV_THREADPOOL_SIZE=5 "$lab_node" "$lab_agent"; exit'
+# One of Node's threads always waits for the next call. The shell stays, to reap orphans, until
+# SIGUSR1 makes it hand the machine over to systemd.
+exec switch_root /guest /bin/sh -c '
+  trap "exec /lib/systemd/systemd" USR1
+  UV_THREADPOOL_SIZE=5 "$lab_node" "$lab_agent" & wait $!'

@@ -3,14 +3,8 @@
 set -eu
 here=$(dirname "$(realpath "$0")")
 PATH=$PATH:/usr/sbin:/sbin
-key=$(cat "$here/prepare.sh" "$here/init.sh" | sha256sum | cut -c1-12)
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/rexray
-[ ! -d "$cache/guest-$key" ] || exit 0
-
-mkdir -p "$cache"
-work=$(mktemp -d "$cache/draft-XXXXXX")
-trap 'rm -rf "$work"' EXIT
-cd "$work"
+name=guest-$(cat "$here/prepare.sh" "$here/init.sh" | sha256sum | cut -c1-12)
+. "$here/../draft.sh"
 
 download() {
   package=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: \(linux-image-.*\)/\1/p')
@@ -28,10 +22,10 @@ mv "guest/boot/vmlinuz-$version" guest/kernel
 mkdir -p initramfs/bin initramfs/modules
 cp /bin/busybox initramfs/bin/
 install "$here/init.sh" initramfs/init
-modprobe --dirname "$work/guest" --set-version "$version" --show-depends --all \
+modprobe --dirname "$PWD/guest" --set-version "$version" --show-depends --all \
   virtio_pci 9pnet_virtio 9p overlay virtio_console virtio_net |
   awk '$1 == "insmod" && !seen[$2]++ { print NR + 100, $2 }' |
   while read -r order module; do cp "$module" "initramfs/modules/$order-${module##*/}"; done
 (cd initramfs && find . | busybox cpio -o -H newc 2>/dev/null) >guest/initramfs
 
-mv --no-target-directory guest "$cache/guest-$key" || [ -d "$cache/guest-$key" ]
+mv --no-target-directory guest "$entry" || [ -d "$entry" ]
