@@ -1,10 +1,12 @@
 import type { Command } from 'commander';
 import { listInstances } from '../modules/admin/api/host.js';
 import type { Instance } from '../modules/admin/api/schemas.js';
+import type { DriverType } from '../storage/driver.js';
 import { driverTypes } from '../storage/registry.js';
 import { withStorage } from './client/connect.js';
 import { addGroup, addPrintingCommand, printerOf } from './command.js';
 import { say, type Layout, type Printer } from './output/print.js';
+import { instanceId, struct } from './output/struct.js';
 
 const instances: Layout<Instance> = {
   columns: {
@@ -19,17 +21,20 @@ const instances: Layout<Instance> = {
     Region: region,
     Name: name,
   }),
-  laterRecord: ({ driver, id, region, name }) => ({
-    instanceID: { id, driver, service: driver },
-    name,
-    providerName: driver,
-    region,
-  }),
+  laterRecord: ({ driver, id, region: Region, name: Name }) =>
+    struct({ InstanceID: instanceId(id, driver), Name, ProviderName: driver, Region, Fields: {} }),
+  laterKey: ({ driver }) => driver,
 };
 
-const types: Layout<{ Name: string; Driver: string }> = {
-  columns: { Name: ({ Name }) => Name, Driver: ({ Driver }) => Driver },
-  record: (row) => row,
+const types: Layout<{ name: string; driver: DriverType }> = {
+  columns: { Name: ({ name }) => name, Driver: ({ driver }) => driver.name },
+  record: ({ name, driver }) => ({ Name: name, Driver: driver.name }),
+  laterRecord: ({ name, driver }) =>
+    struct({
+      Name: name,
+      Driver: struct({ Name: driver.name, Type: driver.fileShare ? 'nas' : 'block' }),
+    }),
+  laterKey: ({ name }) => name,
 };
 
 export function addAdapterCommands(program: Command): void {
@@ -50,8 +55,8 @@ function listTypes(printer: Printer): void {
   if (printer.format === 'yml') {
     return driverTypes.forEach(({ name }) => say(`Storage Driver: ${name}`));
   }
-  const rows = driverTypes.flatMap(({ name, aliases = [] }) =>
-    [name, ...aliases].map((spelling) => ({ Name: spelling, Driver: name })),
+  const rows = driverTypes.flatMap((driver) =>
+    [driver.name, ...(driver.aliases ?? [])].map((name) => ({ name, driver })),
   );
   printer.list(types, rows);
 }

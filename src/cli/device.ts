@@ -5,13 +5,15 @@ import { Fault } from '../errors.js';
 import { deviceBytes, identifyDevice, isFree } from '../os/device.js';
 import { filesystems } from '../os/filesystems/index.js';
 import { mountAt, readMounts, type Mount } from '../os/mount-table.js';
-import { mount, mountExport, unmount } from '../os/mount.js';
+import { mount, unmount } from '../os/mount.js';
+import { mountExport } from '../os/nfs.js';
 import { probe, type Content } from '../os/probe.js';
 import { checkFits } from '../volumes/check-options.js';
 import { fsType } from '../volumes/settings.js';
 import { addCommand, addGroup, addPrintingCommand, printerOf } from './command.js';
 import { note, type Layout, type Printer } from './output/print.js';
 import { withProgress } from './output/progress.js';
+import { struct } from './output/struct.js';
 
 interface Flags {
   devicename: string;
@@ -36,9 +38,13 @@ const layout: Layout<Mount> = {
       ...{ Fstype: mount.fsType, Source: mount.source, VfsOpts: mount.superOptions },
     };
   },
-  laterRecord({ number, options: opts, superOptions: vfsOpts, ...same }) {
-    const [major, minor] = number.split(':').map(Number);
-    return { ...same, major, minor, opts, vfsOpts };
+  laterRecord(mount) {
+    const [Major, Minor] = mount.number.split(':').map(Number);
+    return struct({
+      ...{ ID: mount.id, Parent: mount.parent, Major, Minor, Root: mount.root },
+      ...{ MountPoint: mount.mountPoint, Opts: mount.options, Optional: mount.optional },
+      ...{ FSType: mount.fsType, Source: mount.source, VFSOpts: mount.superOptions, Fields: {} },
+    });
   },
 };
 

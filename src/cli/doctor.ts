@@ -22,7 +22,7 @@ export function addDoctorCommand(program: Command): void {
       findings.map((each) => ({ module, ...each })),
     );
     if (printer.format === 'table') process.stdout.write(reports.map(render).join('\n'));
-    else printer.data(all);
+    else printer.list({ columns: {}, record: (each) => ({ ...each, remedy: each.remedy }) }, all);
     if (all.some(({ level }) => level === 'error' || level === 'warning')) process.exitCode = 1;
   });
 }

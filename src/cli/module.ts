@@ -11,7 +11,7 @@ import type { ModuleInstance } from '../modules/admin/api/schemas.js';
 import { connectToService } from './client/connect.js';
 import { addCommand, addPrintingCommand, collect, parsePairs, printerOf } from './command.js';
 import { globalConfig } from './context.js';
-import type { Layout } from './output/print.js';
+import { laterRecord, type Layout } from './output/print.js';
 
 interface CreateFlags {
   typeName: string;
@@ -29,8 +29,14 @@ const instances: Layout<ModuleInstance> = {
     Started: ({ started }) => `${started}`,
     Error: ({ error }) => error,
   },
-  record: (instance) => instance,
+  // A template may ask for the error when there is none.
+  record: (instance) => ({ ...instance, error: instance.error }),
 };
+
+const sample = laterRecord(instances, {
+  ...{ typeName: '', name: '', description: '', started: true },
+  config: { name: '', type: '', description: '', address: '', config: {} },
+});
 
 export function addModuleCommands(service: Command): void {
   const module = addCommand(service, 'module', "List and add the running service's modules");
@@ -63,14 +69,15 @@ export function addModuleCommands(service: Command): void {
   addPrintingCommand(instance, 'start', 'Start a module')
     .requiredOption('-n, --name <name>', "the module's name")
     .action(async ({ name }: { name: string }, command: Command) => {
+      const printer = printerOf(command, sample);
       const started = await (await connectToService())(startModule, { name }, `Starting ${name}`);
-      printerOf(command).oneOrMore(instances, [started]);
+      printer.oneOrMore(instances, [started]);
     });
 }
 
 async function create({ options, ...module }: CreateFlags, command: Command): Promise<void> {
   const { typeName, address, name, start } = module;
-  const printer = printerOf(command);
+  const printer = printerOf(command, sample);
   const config = JSON.stringify({ ...writtenSettings(globalConfig()), ...parsePairs(options) });
   const call = await connectToService();
   printer.oneOrMore(instances, [

@@ -9,8 +9,9 @@ import {
 } from '../modules/admin/api/snapshots.js';
 import { withStorage, type Call } from './client/connect.js';
 import { addGroup, addPrintingCommand, ignored, printerOf } from './command.js';
-import type { Layout, Printer } from './output/print.js';
+import { laterRecord, type Layout, type Printer } from './output/print.js';
 import { sizeAsTyped, wholeGiB } from './output/sizes.js';
+import { struct } from './output/struct.js';
 import { forEach } from './volume/batch.js';
 import { addSelectorFlags, selectByFlags, selectOne, type SelectorFlags } from './volume/select.js';
 
@@ -36,7 +37,15 @@ const layout: Layout<Snapshot> = {
     ...{ Name: name, VolumeID: volumeId, SnapshotID: id, VolumeSize: `${wholeGiB(bytes)}` },
     ...{ StartTime: createdAt, Description: description, Status: status },
   }),
+  laterRecord: ({ name, volumeId, id, bytes, createdAt = '', description, status }) =>
+    struct({
+      ...{ Description: description, Name: name, ID: id },
+      ...{ StartTime: Math.floor(Date.parse(createdAt) / 1000) || 0, Status: status },
+      ...{ VolumeID: volumeId, VolumeSize: wholeGiB(bytes), Fields: {} },
+    }),
 };
+
+const sample = laterRecord(layout, { id: '', name: '', driver: '', volumeId: '', bytes: 0 });
 
 export function addSnapshotCommands(program: Command): void {
   const group = addGroup(program, 'snapshot', 'List and manage snapshots', list);
@@ -78,7 +87,7 @@ async function list(printer: Printer, words: string[] = [], flags: Flags = {}): 
 }
 
 function create(word: string | undefined, flags: Flags, command: Command): Promise<void> {
-  const printer = printerOf(command);
+  const printer = printerOf(command, sample);
   return withStorage(async (call) => {
     const { name: volume } = await selectOne(call, word, flags);
     const name = flags.snapshotname || stamped(volume);
@@ -88,7 +97,7 @@ function create(word: string | undefined, flags: Flags, command: Command): Promi
 }
 
 function remove(words: string[], flags: Flags, command: Command): Promise<void> {
-  const printer = printerOf(command);
+  const printer = printerOf(command, 'name');
   return withStorage(async (call) => {
     const candidates = await findByFlags(call, flags);
     const doomed = (words.length > 0 ? words : [undefined]).map((word) =>
@@ -99,7 +108,7 @@ function remove(words: string[], flags: Flags, command: Command): Promise<void> 
       return name || id;
     };
     await forEach([...new Set(doomed)], {}, act, (names) => {
-      if (words.length > 0) for (const name of names) printer.text(name);
+      if (words.length > 0 || printer.isOfLaterFormat) printer.texts(names);
     });
   });
 }
@@ -110,7 +119,7 @@ function copy(
   flags: Flags,
   command: Command,
 ): Promise<void> {
-  const printer = printerOf(command);
+  const printer = printerOf(command, sample);
   return withStorage(async (call) => {
     const source = pick(await findByFlags(call, flags), word, flags);
     const name = target || flags.destinationsnapshotname || stamped(source.name || 'copy');

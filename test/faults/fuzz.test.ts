@@ -29,6 +29,7 @@ it(
       'requests',
       'mountinfo',
       'names',
+      'templates',
     ]);
   },
 );

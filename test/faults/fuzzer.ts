@@ -1,6 +1,8 @@
 // Run by fuzz.test.ts in a process of its own, where a parser that spins or swells is caught.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { compile } from '../../src/cli/output/template/index.js';
+import { struct } from '../../src/cli/output/struct.js';
 import { Config } from '../../src/config/config.js';
 import { environmentLayer } from '../../src/config/layers.js';
 import { variableName } from '../../src/config/setting.js';
@@ -122,4 +124,39 @@ fuzz(
 fuzz('names', fc.tuple(text, text), ([one, other]) => {
   assert.match(fileNameOf(one), /^\w[\w.-]{0,199}$/);
   assert.equal(fileNameOf(one) === fileNameOf(other), one === other);
+});
+
+const word = fc.constantFrom(
+  ...'. . .D .Name .Name .List .Map .constructor .__proto__ $ $x := = , | | ( ) 0 1 -1 1.5'.split(
+    ' ',
+  ),
+  ...'"r" "Name" "%q%5.1x%c" "in" nil true and eq lt len index slice printf json sort where'.split(
+    ' ',
+  ),
+);
+const keyword = fc.constantFrom('', '', '', '', 'if', 'range', 'with', 'else if', 'template "r"');
+const action = fc
+  .tuple(keyword, fc.array(word, { minLength: 1, maxLength: 3 }))
+  .map(
+    ([first, words]) =>
+      `{{${first} ${words.join(' ')}}}${/^[irw]/.test(first) ? '{{.}}{{end}}' : ''}`,
+  );
+const scrap = fc.constantFrom(
+  ...'{{ }} {{- -}} /* */ " ` \\ ( |print .A {{if.}} {{end}} \\t'.split(' '),
+);
+const template = fc.oneof(
+  { weight: 10, arbitrary: action },
+  { weight: 5, arbitrary: action.map((body) => `{{define "r"}}${body}{{end}}{{template "r" .}}`) },
+  {
+    weight: 5,
+    arbitrary: fc.array(fc.oneof(action, scrap, word, nearMiss)).map((all) => all.join('')),
+  },
+  { weight: 1, arbitrary: fc.tuple(scrap, scrap).map(([a, b]) => `{{1${a.repeat(5000)}${b}}}`) },
+);
+fuzz('templates', fc.tuple(template, fc.boolean()), ([written, isForEach]) => {
+  const records = [struct({ Name: 'a\x1b\x9b', List: ['\x1b'], Map: { '\x9b': '\x1b' } })];
+  const renderer = orRefused(() => compile(written, { isForEach, hasTabs: true }));
+  orRefused(() => renderer?.check(records));
+  const output = orRefused(() => renderer?.render(records)) ?? '';
+  for (const sign of ['\x1b', '\x9b', 'native code', '[object']) assert(!output.includes(sign));
 });

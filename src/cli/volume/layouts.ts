@@ -1,7 +1,9 @@
 import type { Instance, Volume } from '../../modules/admin/api/schemas.js';
 import { holdersOf, percentUsed, stateOf } from '../../modules/admin/usage.js';
+import { ownNameOf } from '../../volumes/names.js';
 import type { Layout } from '../output/print.js';
 import { shortSize, sizeAsTyped, wholeGiB } from '../output/sizes.js';
+import { instanceId, Named, struct } from '../output/struct.js';
 
 type Columns = Layout<Volume>['columns'];
 
@@ -18,7 +20,7 @@ export const useColumns: Columns = {
 export function volumeTable(volumes: readonly Volume[], more: Columns = {}): Layout<Volume> {
   const columns: Columns = {
     ID: ({ id }) => id,
-    Name: ({ name }) => name,
+    Name: ownNameOf,
     Status: stateOf,
     Size: ({ bytes }) => sizeAsTyped(bytes),
   };
@@ -28,11 +30,26 @@ export function volumeTable(volumes: readonly Volume[], more: Columns = {}): Lay
   return {
     columns: { ...columns, ...more },
     record: volumeRecord,
-    laterRecord: (volume) => ({
-      ...laterVolumeRecord(volume),
-      ...('Path' in more && { Path: volume.mountpoint ?? '' }),
-    }),
+    laterRecord: (volume) => laterVolumeRecord(volume, 'Path' in more),
   };
+}
+
+/** A volume that is not made yet. */
+export function plannedVolume(name: string, known: Partial<Volume> = {}): Volume {
+  return {
+    id: '',
+    name,
+    driver: '',
+    bytes: 0,
+    attachments: [],
+    options: {},
+    holders: [],
+    ...known,
+  };
+}
+
+export function sampleVolume(): Named {
+  return laterVolumeRecord(plannedVolume('', { attachments: [{ instanceId: '', here: true }] }));
 }
 
 export function attachmentRecords({ id, attachments, device }: Volume): object[] {
@@ -48,7 +65,7 @@ export function attachmentRecords({ id, attachments, device }: Volume): object[]
 export const blockDevices: Layout<{ volume: Volume; instance?: Instance }> = {
   columns: {
     ID: ({ volume }) => volume.id,
-    Name: ({ volume }) => volume.name,
+    Name: ({ volume }) => ownNameOf(volume),
     Device: ({ volume }) => deviceOf(volume),
     Provider: ({ volume }) => volume.driver,
     Instance: ({ instance }) => instance?.id,
@@ -70,7 +87,7 @@ function deviceOf({ device, attachments }: Volume): string | undefined {
 
 function volumeRecord(volume: Volume): object {
   return {
-    Name: volume.name,
+    Name: ownNameOf(volume),
     VolumeID: volume.id,
     AvailabilityZone: volume.availabilityZone ?? '',
     Status: volume.status ?? stateOf(volume),
@@ -84,26 +101,37 @@ function volumeRecord(volume: Volume): object {
 
 const attachmentStates = { unknown: 1, attached: 2, available: 3, unavailable: 4 };
 
-function laterVolumeRecord(volume: Volume): object {
-  const { id, name, driver, availabilityZone, networkName } = volume;
-  const attachments = volume.attachments.map(({ instanceId, here, device, status }) => ({
-    deviceName: (here ? deviceOf(volume) : device) ?? '',
-    mountPoint: here ? volume.mountpoint : undefined,
-    instanceID: { id: instanceId, driver, service: driver },
-    status: status ?? 'attached',
-    volumeID: id,
+function laterVolumeRecord(volume: Volume, hasPath = false): Named {
+  const { id, driver, mountpoint: Path = '' } = volume;
+  const name = ownNameOf(volume);
+  const state = stateOf(volume);
+  const attachments = volume.attachments.map(({ here, ...attachment }) => ({
+    DeviceName: here ? deviceOf(volume) : attachment.device,
+    MountPoint: here ? Path : '',
+    InstanceID: instanceId(attachment.instanceId, driver),
+    Status: attachment.status ?? 'attached',
+    VolumeID: id,
+    Fields: {},
   }));
-  return {
-    attachments: attachments.length > 0 ? attachments : undefined,
-    attachmentState: attachmentStates[stateOf(volume)],
-    availabilityZone,
-    encrypted: volume.encrypted || undefined,
-    iops: volume.iops || undefined,
-    name,
-    networkName,
-    size: wholeGiB(volume.bytes) || undefined,
-    status: volume.status ?? stateOf(volume),
-    id,
-    type: volume.volumeType ?? '',
+  const fields = {
+    Attachments: attachments.map((each) => struct(each, ['DeviceName', 'Status', 'VolumeID'])),
+    AttachmentState: new Named(attachmentStates[state], { String: state }),
+    AvailabilityZone: volume.availabilityZone,
+    Encrypted: volume.encrypted ?? false,
+    IOPS: volume.iops ?? 0,
+    Name: name,
+    NetworkName: volume.networkName,
+    Size: wholeGiB(volume.bytes),
+    Status: volume.status ?? state,
+    ID: id,
+    Type: volume.volumeType,
+    Fields: {},
   };
+  const methods = { VolumeName: name, MountPoint: attachments[0]?.MountPoint };
+  const always = ['Name', 'ID', 'Type'] as const;
+  // 0.11 wrapped the volume to add its path. A template may ask for that of any volume here.
+  const Volume = struct(fields, always, methods);
+  return hasPath
+    ? struct({ ...fields, Path }, [...always, 'Path'], { ...methods, Volume })
+    : struct(fields, always, { ...methods, Volume, Path });
 }
