@@ -1,6 +1,7 @@
 import { Argument, type Command } from 'commander';
 import { listSnapshots } from '../modules/admin/api/snapshots.js';
 import { listVolumes } from '../modules/admin/api/volumes.js';
+import { ownNameOf } from '../volumes/names.js';
 import { withStorage } from './client/connect.js';
 import { addCommand } from './command.js';
 import { say } from './output/print.js';
@@ -66,8 +67,8 @@ async function candidatesAfter(
 async function valuesOf(name: string): Promise<string[]> {
   const [, kind] = /^(volume|snapshot)(name)?$/.exec(name) ?? [];
   if (!kind) return choices[name] ?? [];
-  const things = await withStorage<{ name: string }[]>((call) =>
+  const things = await withStorage<{ id: string; name: string }[]>((call) =>
     kind === 'volume' ? call(listVolumes, {}) : call(listSnapshots, {}),
   );
-  return things.map((thing) => thing.name);
+  return things.map(ownNameOf).filter(Boolean);
 }

@@ -8,11 +8,13 @@ import { startHost } from '../support/host.js';
 let backend: Awaited<ReturnType<typeof startBackend>>;
 let admin: Admin;
 let cli: CommandLine;
+let later: CommandLine;
 
 beforeAll(async () => {
   backend = await startBackend();
   admin = await startAdmin(backend.settings[0]);
   cli = commandLine({ REXRAY_HOME: admin.home, HOME: admin.home, REXRAY_CLI_FORMAT: 'yml' });
+  later = commandLine({ REXRAY_HOME: admin.home, HOME: admin.home, REXRAY_CLI_DIALECT: '0.11' });
 });
 afterAll(async () => {
   const left = await admin.end();
@@ -60,6 +62,28 @@ describe('a script for REX-Ray 0.3', () => {
     expect(await cli.ok('snapshot')).toBe('');
   });
 
+  it('sends a nameless disk to another host, fetches it back, mounts and removes it', async () => {
+    const { id: VolumeID } = backend.cloud.addVolume();
+    const { id: InstanceID } = backend.hosts[1].instance;
+    const there = `--volumeid=${VolumeID} --instanceid=${InstanceID}`;
+    expect(await cli.json(`volume attach ${there}`)).toEqual([
+      { VolumeID, InstanceID, DeviceName: '/dev/xvdba', Status: 'attached' },
+    ]);
+    await cli.ok(`volume detach ${there} --force`);
+
+    const path = await cli.json(`volume mount --volumeid=${VolumeID}`);
+    const [listed, doctor] = await Promise.all([
+      cli.table(`volume ls ${VolumeID} --path -f table`),
+      cli.run('doctor -f table'),
+    ]);
+    expect(listed).toMatchObject([{ Name: '-', Path: path, Holders: 'rexray-cli' }]);
+    expect(doctor.stdout).toContain(`rexray volume unmount id:${VolumeID}`);
+    await cli.ok(`volume unmount id:${VolumeID}`);
+    expect(await cli.fails(`volume rm /${VolumeID}/`)).toContain('there is no volume');
+    expect(await cli.json(`volume rm ${VolumeID}`)).toBe(VolumeID);
+    await expect.poll(() => backend.cloud.volumes.has(VolumeID)).toBe(false);
+  });
+
   it('never removes another disk than the one whose ID it gives', async () => {
     const { cloud } = backend;
     const here = cloud.addVolume({ tags: { Name: 'twin' } });
@@ -97,6 +121,18 @@ describe('a script for REX-Ray 0.11', () => {
     await cli.ok('volume u /^web-/');
   });
 
+  it('removes by pattern and letter case, but never by a start or an empty pattern', async () => {
+    for (const Name of ['ci-1', 'CI-2', 'cider']) backend.cloud.addVolume({ tags: { Name } });
+    backend.cloud.addVolume({ tags: { Name: 'ci-kept', 'rexray:protect': 'true' } });
+    const refused = ['//', '/^/', 'cid'].map((word) => later.fails(`volume rm ${word}`));
+    for (const message of await Promise.all(refused))
+      expect(message).toContain('there is no volume');
+    const { stdout, stderr } = await cli.run('volume rm /^ci-/ -f table');
+    expect(stdout).toBe('ci-1\nCI-2');
+    expect(stderr).toContain('"ci-kept" is protected');
+    expect(await later.ok('volume rm CIDER')).toBe('cider');
+  });
+
   it('sees which host has a volume, and takes it only by force', async () => {
     const other = await startHost(backend.settings[1]);
     const holder = backend.hosts[1].instance.id;
@@ -108,9 +144,15 @@ describe('a script for REX-Ray 0.11', () => {
     expect(await cli.fails('volume detach taken --force --instanceid i-0third')).toContain(
       'others than',
     );
+    for (const message of await Promise.all(
+      ['detach tak', 'rm /^taken$/'].map((line) => later.fails(`volume ${line} --force`)),
+    )) {
+      expect(message).toContain('from another host only by its exact name');
+    }
     expect(await cli.table('volume d taken --force -f table')).toMatchObject([
       { Status: 'available' },
     ]);
+    await later.ok('volume detach tak --force');
     await other.stop();
   });
 

@@ -93,9 +93,9 @@ describe('with no service', () => {
 
   it('takes no loose match for a command that destroys, and then touches nothing', async () => {
     const { fails, ok, listed } = await start('orders', 'logs');
-    const lines = ['rm logs ord', 'rm ORDERS', 'rm /s$/', 'mount ord --overwritefs'];
+    const lines = ['rm logs ord', 'rm ORDERS', 'detach ord --force', 'mount ord --overwritefs'];
     for (const message of await Promise.all(lines.map((line) => fails(`volume ${line}`)))) {
-      expect(message).toMatch(/only exact names.*orders/);
+      expect(message).toMatch(/needs the exact name.*orders/);
     }
     expect(await fails('volume rm', '')).toContain('there is no volume ""');
     expect(await ok('volume rm logs -n -q')).toMatch(/^logs +logs/);
@@ -111,7 +111,7 @@ describe('with no service', () => {
     ['volume create a b/c', /"b\/c" must start with/],
     ['volume create a --size 1 -o size=2', /size is given twice/],
     ['volume rm', /name a volume/],
-    ['volume ls --template {{.D}}', /Go template/],
+    ['volume create a -f {{.Nmae}}', /column 3, at ".Nmae": no such field/],
     ['volume create a --module other', /no docker module "other"/],
   ])('fails for "%s", naming the cause', async (line, message) => {
     const { fails, listed } = await start();

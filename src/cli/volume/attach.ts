@@ -1,12 +1,11 @@
-import { Option, type Command } from 'commander';
-import { Fault } from '../../errors.js';
-import { listInstances } from '../../modules/admin/api/host.js';
+import type { Command } from 'commander';
 import type { Volume } from '../../modules/admin/api/schemas.js';
 import { attachVolume, detachVolume, getVolume } from '../../modules/admin/api/volumes.js';
+import type { RawOptions } from '../../volumes/raw.js';
 import type { Call } from '../client/connect.js';
 import { addBatchCommand } from './batch.js';
 import { attachmentRecords, deviceColumn, volumeTable } from './layouts.js';
-import type { Matching } from './select.js';
+import { forTakeover, type Matching } from './match.js';
 
 interface AttachFlags {
   force?: boolean;
@@ -14,8 +13,7 @@ interface AttachFlags {
 }
 
 export function addAttachCommands(volume: Command): void {
-  const matching = ({ force }: AttachFlags): Matching => (force ? 'exact' : 'loose');
-  const instanceFlag = (): Option => new Option('--instanceid <id>').hideHelp();
+  const matching = ({ force }: AttachFlags): Matching => forTakeover(force);
 
   addBatchCommand(volume, 'attach a', 'Attach volumes without mounting, and print their devices', {
     matching,
@@ -26,7 +24,7 @@ export function addAttachCommands(volume: Command): void {
     },
   })
     .option('--force', 'take it from the host that has it')
-    .addOption(instanceFlag());
+    .option('--instanceid <id>', 'to this other host');
 
   addBatchCommand(volume, 'detach d', 'Detach volumes that nothing here uses', {
     matching,
@@ -36,38 +34,19 @@ export function addAttachCommands(volume: Command): void {
     },
   })
     .option('--force', 'from other hosts too')
-    .addOption(instanceFlag());
+    .option('--instanceid <id>', 'only from this host');
 }
 
-export async function attach(call: Call, volume: Volume, flags: AttachFlags): Promise<Volume> {
-  const { name } = volume;
-  if (!(await isThisHost(call, volume, flags))) {
-    throw new Fault('invalid', `${flags.instanceid} is another host. Run this command there`);
-  }
-  const { force } = flags;
-  const { device } = await call(attachVolume, { name, force }, `Attaching volume ${name}`);
+export async function attach(call: Call, { name }: Volume, flags: AttachFlags): Promise<Volume> {
+  const { device } = await call(attachVolume, inputOf(name, flags), `Attaching volume ${name}`);
   return { ...(await call(getVolume, { name })), device };
 }
 
-async function detach(call: Call, volume: Volume, flags: AttachFlags): Promise<Volume> {
-  const { name, attachments } = volume;
-  let { force } = flags;
-  if (!(await isThisHost(call, volume, flags))) {
-    // Force ends every attachment, so it may stand in only if the one named is all there is.
-    if (attachments.some(({ instanceId }) => instanceId !== flags.instanceid)) {
-      throw new Fault('invalid', `volume "${name}" is attached to others than ${flags.instanceid}`);
-    }
-  } else if (flags.instanceid) force = false;
-  await call(detachVolume, { name, force }, `Detaching volume ${name}`);
+async function detach(call: Call, { name }: Volume, flags: AttachFlags): Promise<Volume> {
+  await call(detachVolume, inputOf(name, flags), `Detaching volume ${name}`);
   return call(getVolume, { name });
 }
 
-async function isThisHost(
-  call: Call,
-  volume: Volume,
-  { instanceid }: AttachFlags,
-): Promise<boolean> {
-  if (!instanceid) return true;
-  const instances = await call(listInstances, {});
-  return instances.some(({ id, driver }) => driver === volume.driver && id === instanceid);
+function inputOf(name: string, { force, instanceid }: AttachFlags): RawOptions & { name: string } {
+  return { name, force, instanceId: instanceid || undefined };
 }

@@ -4,25 +4,28 @@ import type { Volume } from '../../modules/admin/api/schemas.js';
 import { withStorage, type Call } from '../client/connect.js';
 import { addPrintingCommand, ignored, printerOf } from '../command.js';
 import { note, type Printer } from '../output/print.js';
-import { volumeTable } from './layouts.js';
+import { sampleVolume, volumeTable } from './layouts.js';
+import { isCalled, type Matching } from './match.js';
 import {
   addSelectorFlags,
   refuseBothWays,
   selectByFlags,
   selectByWord,
-  type Matching,
   type SelectorFlags,
 } from './select.js';
 
 export interface BatchFlags extends SelectorFlags {
   dryRun?: boolean;
   continueOnError?: boolean;
+  force?: boolean;
 }
 
 /** A command that does the same to each volume that it is given. */
 export interface Batch<Flags, Result> {
   matching(flags: Flags): Matching;
   act(call: Call, volume: Volume, flags: Flags): Promise<Result>;
+  /** Whether it prints names or paths, and not volumes. */
+  printsText?: boolean;
   /** `isOld` tells that the volume was named by 0.3's flags, whose scripts expect 0.3's output. */
   print?(printer: Printer, results: Result[], isOld: boolean): void;
 }
@@ -45,14 +48,18 @@ export function addBatchCommand<Flags, Result>(
 
   return command.action((words: string[], flags: Flags & BatchFlags) =>
     withStorage(async (call) => {
-      const printer = printerOf(command);
+      const printer = printerOf(command, batch.printsText ? 'text' : sampleVolume());
+      const isOld = words.length === 0 && !printer.isOfLaterFormat;
       const volumes = await select(call, words, flags, batch.matching(flags));
+      if (flags.dryRun && batch.printsText && printer.isOfLaterFormat) {
+        return printer.texts(volumes.map(({ name }) => name));
+      }
       if (flags.dryRun) return printer.list(volumeTable(volumes), volumes);
       await forEach(
         volumes,
         flags,
-        (volume) => batch.act(call, volume, flags),
-        (results) => batch.print?.(printer, results, words.length === 0),
+        (volume) => batch.act(call, volume, flagsFor(volume, words, flags)),
+        (results) => batch.print?.(printer, results, isOld),
       );
     }),
   );
@@ -79,6 +86,15 @@ export async function forEach<T, Result>(
   } finally {
     if (results.length > 0) print(results);
   }
+}
+
+/** A host that loses a volume loses what it had not synced, so no loose match may take one. */
+function flagsFor<Flags extends BatchFlags>(volume: Volume, words: string[], flags: Flags): Flags {
+  if (words.length === 0 || words.some((word) => isCalled(volume, word))) return flags;
+  if (flags.force && volume.attachments.some(({ here }) => !here)) {
+    note(`--force takes "${volume.name}" from another host only by its exact name`);
+  }
+  return { ...flags, force: false };
 }
 
 /** All are found before any is touched, so that a slip in the last name changes nothing. */

@@ -7,11 +7,13 @@ import {
   removeVolume,
   resizeVolume,
 } from '../../modules/admin/api/volumes.js';
+import { ownNameOf } from '../../volumes/names.js';
 import { withStorage, type Call } from '../client/connect.js';
 import { addPrintingCommand, parsePairs, printerOf } from '../command.js';
-import { note, type Layout } from '../output/print.js';
+import { laterRecord, note, type Layout } from '../output/print.js';
 import { addBatchCommand } from './batch.js';
 import { volumeTable } from './layouts.js';
+import { exact, forRemoval } from './match.js';
 import { selectOne } from './select.js';
 
 const optionsTable: Layout<[string, string]> = {
@@ -21,18 +23,19 @@ const optionsTable: Layout<[string, string]> = {
 
 export function addChangeCommands(volume: Command): void {
   addBatchCommand(volume, 'rm remove r delete del', 'Delete volumes and their data', {
-    matching: () => 'exact',
-    async act(call, { name }, { force }: { force?: boolean }) {
+    matching: forRemoval,
+    async act(call, { id, name }, { force }: { force?: boolean }) {
       await call(removeVolume, { name, force }, `Removing volume ${name}`);
-      return name;
+      return ownNameOf({ id, name }) || id;
     },
+    printsText: true,
     print(printer, names, isOld) {
-      if (!isOld) for (const name of names) printer.text(name);
+      if (!isOld) printer.texts(names);
     },
   }).option('--force', 'take it from the host that has it');
 
   addBatchCommand(volume, 'resize', 'Grow volumes and their filesystems', {
-    matching: () => 'exact',
+    matching: () => exact,
     act: resize,
     print: (printer, grown) => printer.oneOrMore(volumeTable(grown), grown),
   }).requiredOption('--size <size>', 'the new size: GiB, or such as 500M or 1T');
@@ -46,7 +49,7 @@ export function addChangeCommands(volume: Command): void {
     )
     .action((word: string, pairs: string[]) =>
       withStorage(async (call) => {
-        const printer = printerOf(set);
+        const printer = printerOf(set, laterRecord(optionsTable, ['', '']));
         const { options } = await configure(call, word, parsePairs(pairs));
         printer.list(optionsTable, Object.entries(options).sort());
       }),
@@ -56,7 +59,7 @@ export function addChangeCommands(volume: Command): void {
   for (const [command, description] of Object.entries(protections)) {
     const options = { protect: `${command === 'protect'}` };
     addBatchCommand(volume, command, description, {
-      matching: () => 'exact',
+      matching: () => exact,
       act: (call, { name }) => call(configureVolume, { name, options }),
     });
   }

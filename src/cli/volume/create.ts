@@ -9,7 +9,7 @@ import { withStorage, type Call } from '../client/connect.js';
 import { addPrintingCommand, collect, parsePairs, printerOf } from '../command.js';
 import { attach } from './attach.js';
 import { addBatchFlags, forEach, type BatchFlags } from './batch.js';
-import { pathColumn, volumeTable } from './layouts.js';
+import { pathColumn, plannedVolume, sampleVolume, volumeTable } from './layouts.js';
 import { mount } from './mount.js';
 import { findVolume } from './select.js';
 
@@ -32,7 +32,6 @@ interface CreateFlags extends BatchFlags {
   opt?: string[];
   attach?: boolean;
   amount?: boolean;
-  force?: boolean;
   idempotent?: boolean;
 }
 
@@ -53,17 +52,16 @@ export function addCreateCommand(volume: Command): void {
     const names = namesOf(words, flags, options);
     // Found wrong now, and not after the first of several volumes is made.
     for (const name of names) checkNewName('volume', name);
-    parseOptions(options);
+    const { size = 0, volumeType, iops, availabilityZone, encrypted } = parseOptions(options);
 
-    const printer = printerOf(command);
-    if (flags.dryRun) return names.forEach((name) => printer.text(name));
+    const printer = printerOf(command, sampleVolume());
+    const print = (volumes: Volume[]): void =>
+      printer.oneOrMore(volumeTable(volumes, flags.amount ? pathColumn : {}), volumes);
+    if (flags.dryRun && !printer.isOfLaterFormat) return printer.texts(names);
+    const known = { bytes: size, volumeType, iops, availabilityZone, encrypted };
+    if (flags.dryRun) return print(names.map((name) => plannedVolume(name, known)));
     return withStorage((call) =>
-      forEach(
-        names,
-        flags,
-        (name) => create(call, name, options, flags),
-        (made) => printer.oneOrMore(volumeTable(made, flags.amount ? pathColumn : {}), made),
-      ),
+      forEach(names, flags, (name) => create(call, name, options, flags), print),
     );
   });
 }

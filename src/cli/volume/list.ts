@@ -3,11 +3,13 @@ import { Fault } from '../../errors.js';
 import { listInstances } from '../../modules/admin/api/host.js';
 import { listVolumes } from '../../modules/admin/api/volumes.js';
 import { stateOf } from '../../modules/admin/usage.js';
+import { ownNameOf } from '../../volumes/names.js';
 import { withStorage } from '../client/connect.js';
 import { addPrintingCommand, ignored, printerOf } from '../command.js';
 import type { Printer } from '../output/print.js';
 import { addBatchCommand } from './batch.js';
 import { blockDevices, pathColumn, useColumns, volumeTable } from './layouts.js';
+import { loose } from './match.js';
 import { addSelectorFlags, filterVolumes, type SelectorFlags } from './select.js';
 
 interface ListFlags extends SelectorFlags {
@@ -31,11 +33,10 @@ export function addListCommands(volume: Command): void {
     .action((words: string[], flags: ListFlags) => printVolumes(printerOf(ls), words, flags));
 
   addBatchCommand(volume, 'path', 'Print where a volume is mounted, if it is', {
-    matching: () => 'loose',
+    matching: () => loose,
     act: (_call, { mountpoint }) => Promise.resolve(mountpoint),
-    print(printer, paths) {
-      for (const path of paths) if (path) printer.text(path);
-    },
+    printsText: true,
+    print: (printer, paths) => printer.texts(paths.flatMap((path) => path || [])),
   });
 
   const map = addPrintingCommand(volume, 'map', "List this host's volumes with their devices");
@@ -51,7 +52,7 @@ export async function printVolumes(
   const states = (['attached', 'available'] as const).filter((state) => flags[state]);
   const volumes = filterVolumes(all, words, flags)
     .filter((volume) => states.length === 0 || states.some((state) => state === stateOf(volume)))
-    .sort((a, b) => a.name.localeCompare(b.name));
+    .sort((a, b) => ownNameOf(a).localeCompare(ownNameOf(b)));
   printer.listOrNothing(
     volumeTable(volumes, { ...(flags.path && pathColumn), ...useColumns }),
     volumes,

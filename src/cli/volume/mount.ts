@@ -8,6 +8,7 @@ import type { Call } from '../client/connect.js';
 import { note } from '../output/print.js';
 import { addBatchCommand } from './batch.js';
 import { pathColumn, volumeTable } from './layouts.js';
+import { exact, forTakeover, loose } from './match.js';
 
 interface MountFlags {
   fstype?: string;
@@ -17,11 +18,11 @@ interface MountFlags {
 
 export function addMountCommands(volume: Command): void {
   addBatchCommand(volume, 'mount m', 'Mount volumes on this host, and print their paths', {
-    matching: ({ overwritefs, force }: MountFlags) => (overwritefs || force ? 'exact' : 'loose'),
+    matching: ({ overwritefs, force }: MountFlags) => (overwritefs ? exact : forTakeover(force)),
     act: mount,
     print(printer, volumes, isOld) {
       if (!isOld && !printer.isOfOldFormat) printer.list(volumeTable(volumes, pathColumn), volumes);
-      else for (const { mountpoint = '' } of volumes) printer.text(mountpoint);
+      else printer.texts(volumes.map(({ mountpoint = '' }) => mountpoint));
     },
   })
     .option('--fstype <type>', 'the filesystem, if one is made now')
@@ -29,7 +30,7 @@ export function addMountCommands(volume: Command): void {
     .option('--force', 'take it from the host that has it');
 
   addBatchCommand(volume, 'unmount umount u', 'Undo "volume mount". Containers keep their holds', {
-    matching: () => 'loose',
+    matching: () => loose,
     act: unmount,
     print(printer, volumes, isOld) {
       if (!isOld) printer.list(volumeTable(volumes), volumes);

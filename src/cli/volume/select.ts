@@ -2,21 +2,16 @@ import type { Command } from 'commander';
 import { Fault, isFault } from '../../errors.js';
 import type { Volume } from '../../modules/admin/api/schemas.js';
 import { getVolume, listVolumes } from '../../modules/admin/api/volumes.js';
-import { noSuchVolume } from '../../volumes/names.js';
+import { noSuchVolume, ownNameOf } from '../../volumes/names.js';
 import type { Call } from '../client/connect.js';
 import { note } from '../output/print.js';
+import { exact, isCalled, matchLoosely, type Matching } from './match.js';
 
 /** REX-Ray 0.3's way to name a volume. 0.11's is by arguments. */
 export interface SelectorFlags {
   volumeid?: string;
   volumename?: string;
 }
-
-/**
- * An argument is a name or an ID. Unless the match must be `exact`, it may also be one in another
- * letter case, the start of one, or a `/pattern/`.
- */
-export type Matching = 'exact' | 'loose';
 
 export function addSelectorFlags(command: Command): Command {
   return command
@@ -29,8 +24,8 @@ export function filterVolumes(all: Volume[], words: string[], flags: SelectorFla
   const flagged = all.filter((volume) => fitsFlags(volume, flags));
   if (words.length === 0) return flagged;
   const matches = words.flatMap((word) => {
-    const exact = flagged.filter(({ id, name }) => word === id || word === name);
-    return exact.length > 0 ? exact : matchLoosely(flagged, word);
+    const called = flagged.filter((volume) => isCalled(volume, word));
+    return called.length > 0 ? called : matchLoosely(flagged, word).matches;
   });
   return [...new Set(matches)];
 }
@@ -56,25 +51,15 @@ export async function selectByWord(
   word: string,
   matching: Matching,
 ): Promise<Volume[]> {
-  // An unset shell variable is the start of every name.
-  if (word === '') throw noSuchVolume(word);
+  // What an unset shell variable leaves would fit every name.
+  if (/^(\/\^?\$?\/)?$/.test(word)) throw noSuchVolume(word);
   const named = await findVolume(call, word);
   if (named) return [named];
 
   const all = await call(listVolumes, {});
   const byId = all.filter(({ id }) => id === word);
-  const matches = byId.length > 0 ? byId : matchLoosely(all, word);
-  if (matches.length === 0) throw noSuchVolume(word);
-
-  const names = matches.map(({ name, id }) => name || id).join(', ');
-  if (byId.length === 0 && matching === 'exact') {
-    const advice = `This command takes only exact names and IDs, such as: ${names}`;
-    throw new Fault('not-found', `${noSuchVolume(word).message}. ${advice}`);
-  }
-  if (matches.length > 1 && !patternIn(word)) {
-    throw new Fault('invalid', `"${word}" fits several volumes: ${names}`);
-  }
-  if (byId.length === 0) note(`taking "${word}" for ${names}`);
+  if (byId.length > 1) throw fitsSeveral(word, byId);
+  const matches = byId.length > 0 ? byId : guess(all, word, matching);
   return Promise.all(matches.map((match) => addressable(call, match)));
 }
 
@@ -86,7 +71,7 @@ export async function selectOne(
 ): Promise<Volume> {
   if (word === undefined) return selectByFlags(call, flags);
   refuseBothWays(flags);
-  const [volume] = await selectByWord(call, word, 'exact');
+  const [volume] = await selectByWord(call, word, exact);
   if (!volume) throw noSuchVolume(word);
   return volume;
 }
@@ -108,29 +93,36 @@ export async function findVolume(call: Call, name: string): Promise<Volume | und
   }
 }
 
+function guess(all: Volume[], word: string, matching: Matching): Volume[] {
+  // Nameless disks are mostly other people's, boot disks among them, so each takes its whole ID.
+  const { by, matches } = matchLoosely(all.filter(ownNameOf), word);
+  if (matches.length === 0) throw noSuchVolume(word);
+  if (!matching.includes(by)) {
+    const advice = `This command needs the exact name, such as: ${namesOf(matches)}`;
+    throw new Fault('not-found', `${noSuchVolume(word).message}. ${advice}`);
+  }
+  if (matches.length > 1 && by !== 'pattern') throw fitsSeveral(word, matches);
+  note(`taking "${word}" for ${namesOf(matches)}`);
+  return matches;
+}
+
+function fitsSeveral(word: string, matches: Volume[]): Fault {
+  return new Fault('invalid', `"${word}" fits several volumes: ${namesOf(matches)}`);
+}
+
+function namesOf(volumes: Volume[]): string {
+  return volumes.map(({ name }) => name).join(', ');
+}
+
 /** Operations go by name, so the name must lead to the very disk that was picked from the list. */
 async function addressable(call: Call, listed: Volume): Promise<Volume> {
   const { id, name } = listed;
-  const found = name ? await findVolume(call, name) : undefined;
+  const found = await findVolume(call, name);
   if (found?.id === id) return found;
-  const problem = name ? `shares the name "${name}" with another` : 'has no name';
+  const problem = ownNameOf(listed) ? `shares the name "${name}" with another` : 'has no name';
   throw new Fault('unsafe', `the disk ${id} ${problem}. Give it a name of its own on the backend`);
 }
 
 function fitsFlags({ id, name }: Volume, { volumeid, volumename }: SelectorFlags): boolean {
   return (!volumeid || id === volumeid) && (!volumename || name === volumename);
-}
-
-function matchLoosely(all: Volume[], word: string): Volume[] {
-  const where = (test: (text: string) => boolean): Volume[] =>
-    all.filter(({ id, name }) => test(id.toLowerCase()) || test(name.toLowerCase()));
-  const pattern = patternIn(word);
-  if (pattern) return where((text) => pattern.test(text));
-  const same = where((text) => text === word.toLowerCase());
-  return same.length > 0 ? same : where((text) => text.startsWith(word.toLowerCase()));
-}
-
-function patternIn(word: string): RegExp | undefined {
-  const [, source] = /^\/(.+)\/$/.exec(word) ?? [];
-  return source === undefined ? undefined : new RegExp(source, 'i');
 }
