@@ -121,10 +121,10 @@ describe('a script for REX-Ray 0.11', () => {
     await cli.ok('volume u /^web-/');
   });
 
-  it('removes by pattern and letter case, but never by a start or an empty pattern', async () => {
+  it('removes by pattern and letter case, but never by a start, an empty pattern or one that fits IDs', async () => {
     for (const Name of ['ci-1', 'CI-2', 'cider']) backend.cloud.addVolume({ tags: { Name } });
     backend.cloud.addVolume({ tags: { Name: 'ci-kept', 'rexray:protect': 'true' } });
-    const refused = ['//', '/^/', 'cid'].map((word) => later.fails(`volume rm ${word}`));
+    const refused = ['//', '/^/', 'cid', '/^vol-/'].map((word) => later.fails(`volume rm ${word}`));
     for (const message of await Promise.all(refused))
       expect(message).toContain('there is no volume');
     const { stdout, stderr } = await cli.run('volume rm /^ci-/ -f table');

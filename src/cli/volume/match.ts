@@ -4,15 +4,18 @@ import { ownNameOf } from '../../volumes/names.js';
 import { globalConfig } from '../context.js';
 
 /** How a word can fit a name or an ID that it does not equal. */
-export type Likeness = 'pattern' | 'case' | 'prefix';
+export type Likeness = 'pattern' | 'idPattern' | 'case' | 'prefix';
 
 /** What a command takes besides exact names and IDs. */
 export type Matching = readonly Likeness[];
 
 export const exact: Matching = [];
-export const loose: Matching = ['pattern', 'case', 'prefix'];
+export const loose: Matching = ['pattern', 'idPattern', 'case', 'prefix'];
 
-/** A pattern is meant. Another letter case may not be: a repeated `rm PG` would take `pg`. */
+/**
+ * A pattern is meant, but not that `/db/` fits the hex digits of some ID. Nor may another letter
+ * case be: a repeated `rm PG` would take `pg`.
+ */
 export function forRemoval(): Matching {
   return isLaterDialect() ? ['pattern', 'case'] : ['pattern'];
 }
@@ -32,7 +35,11 @@ export function matchLoosely(all: Volume[], word: string): { by: Likeness; match
   const [, source] = /^\/(.+)\/$/.exec(word) ?? [];
   if (source !== undefined) {
     const pattern = new RegExp(source, 'i');
-    return { by: 'pattern', matches: where((text) => pattern.test(text)) };
+    const matches = where((text) => pattern.test(text));
+    return {
+      by: matches.every(({ name }) => pattern.test(name)) ? 'pattern' : 'idPattern',
+      matches,
+    };
   }
   const same = where((text) => text === word.toLowerCase());
   if (same.length > 0) return { by: 'case', matches: same };

@@ -101,7 +101,7 @@ function guess(all: Volume[], word: string, matching: Matching): Volume[] {
     const advice = `This command needs the exact name, such as: ${namesOf(matches)}`;
     throw new Fault('not-found', `${noSuchVolume(word).message}. ${advice}`);
   }
-  if (matches.length > 1 && by !== 'pattern') throw fitsSeveral(word, matches);
+  if (matches.length > 1 && (by === 'case' || by === 'prefix')) throw fitsSeveral(word, matches);
   note(`taking "${word}" for ${namesOf(matches)}`);
   return matches;
 }
