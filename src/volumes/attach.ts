@@ -15,11 +15,11 @@ export interface AttachOptions {
   signal?: AbortSignal;
 }
 
-export interface Disk extends Omit<BlockSource, 'device'> {
+export interface AttachedDisk extends Omit<BlockSource, 'device'> {
   device: Device;
 }
 
-export type Attached = Disk | Exclude<MountSource, BlockSource>;
+export type Attached = AttachedDisk | Exclude<MountSource, BlockSource>;
 
 /** Brings the volume to this host. The use is recorded first, so that a crash leaks nothing. */
 export async function attach(

@@ -4,9 +4,10 @@ import { CommandFault } from '../os/command.js';
 import { isMountOf } from '../os/device.js';
 import { onDisk, onShare } from '../os/directories.js';
 import { flush } from '../os/files.js';
-import { abandonMount, mount, mountExport, unmount, unmountExport } from '../os/mount.js';
+import { abandonMount, mount, unmount } from '../os/mount.js';
+import { mountExport, unmountExport } from '../os/nfs.js';
 import type { Labels } from '../storage/driver.js';
-import { attach, type Attached, type AttachOptions, type Disk } from './attach.js';
+import { attach, type Attached, type AttachOptions, type AttachedDisk } from './attach.js';
 import type { Located } from './backends.js';
 import type { Context } from './context.js';
 import { mountAndGrow } from './grow.js';
@@ -75,7 +76,7 @@ interface Mounted {
 async function mountShare(
   context: Context,
   located: Located,
-  share: Exclude<Attached, Disk>,
+  share: Exclude<Attached, AttachedDisk>,
 ): Promise<Mounted> {
   const { name } = located.volume;
   const mountPoint = context.mountPoints.of(name);
@@ -93,7 +94,7 @@ async function mountShare(
 async function mountDisk(
   context: Context,
   located: Located,
-  disk: Disk,
+  disk: AttachedDisk,
   options: BringUpOptions,
 ): Promise<Mounted> {
   const { name } = located.volume;
@@ -132,7 +133,11 @@ function writable(flags: string[]): string[] {
 }
 
 /** Whether this very disk is mounted here already. A mount of its dead forerunner is dropped. */
-async function keepOwnMount({ mountPoints }: Context, name: string, disk: Disk): Promise<boolean> {
+async function keepOwnMount(
+  { mountPoints }: Context,
+  name: string,
+  disk: AttachedDisk,
+): Promise<boolean> {
   const mounted = mountPoints.mountOf(name);
   if (!mounted) return false;
   if (isMountOf(mounted, disk.device)) return true;

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isFault } from '../errors.js';
 import { log } from '../log.js';
 import { isAlive, isMountOf } from '../os/device.js';
+import { isServed } from '../os/nfs.js';
 import { bringUp, type BringUpOptions } from './bring-up.js';
 import type { Context } from './context.js';
 import { createVolume } from './create.js';
@@ -64,12 +65,15 @@ export function pathOf({ mountPoints }: Context, { name, rootPath = '/' }: Use):
   return mountPoints.of(name) + (rootPath === '/' ? '' : rootPath);
 }
 
-/** The volume is mounted here and its disk answers: no process and no backend call is needed. */
+/** The volume is mounted here and still answers: no process and no backend call is needed. */
 async function readyUse({ mountPoints, uses }: Context, name: string): Promise<Use | undefined> {
   const use = uses.read(name);
-  if (!use?.device || !use.rootPath) return undefined;
-  const mounted = mountPoints.mountOf(name);
-  return mounted && isMountOf(mounted, use.device) && (await isAlive(use.device)) ? use : undefined;
+  const mounted = use?.rootPath && mountPoints.mountOf(name);
+  if (!mounted) return undefined;
+  const answers = use.device
+    ? isMountOf(mounted, use.device) && (await isAlive(use.device))
+    : mounted.fsType.startsWith('nfs') && (await isServed(mounted.mountPoint));
+  return answers ? use : undefined;
 }
 
 async function mountWithRetries(

@@ -4,7 +4,7 @@ import { CommandFault } from '../os/command.js';
 import { becomesFree, deviceBytes, isFree, type Device } from '../os/device.js';
 import { filesystems } from '../os/filesystems/index.js';
 import { probe, type Content, type FoundFilesystem } from '../os/probe.js';
-import type { Disk } from './attach.js';
+import type { AttachedDisk } from './attach.js';
 import type { Located } from './backends.js';
 import { checkFits } from './check-options.js';
 import type { Context } from './context.js';
@@ -29,7 +29,7 @@ export interface Prepared extends Pick<FoundFilesystem, 'filesystem' | 'bytes'> 
 export async function prepare(
   context: Context,
   located: Located,
-  disk: Disk,
+  disk: AttachedDisk,
   options: FormatOptions,
 ): Promise<Prepared> {
   const { name } = located.volume;
@@ -77,7 +77,7 @@ export async function prepare(
 export function mayFormat(
   state: State | undefined,
   content: Content,
-  { zeroed }: Pick<Disk, 'zeroed'>,
+  { zeroed }: Pick<AttachedDisk, 'zeroed'>,
 ): boolean {
   switch (content.kind) {
     case 'zeros':

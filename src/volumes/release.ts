@@ -8,7 +8,8 @@ import {
   isPresent,
   type Device,
 } from '../os/device.js';
-import { abandonMount, unmount, unmountExport } from '../os/mount.js';
+import { abandonMount, unmount } from '../os/mount.js';
+import { unmountExport } from '../os/nfs.js';
 import { isAttachedHere } from '../storage/shared/faults.js';
 import type { Located } from './backends.js';
 import type { Context } from './context.js';
