@@ -9,7 +9,7 @@ import type {
   Volume,
   VolumeSpec,
 } from '../driver.js';
-import { Cluster, type Image } from './api.js';
+import { Cluster, type Image, type ImageName } from './api.js';
 import { Attachments } from './attachments.js';
 import { hiddenName, Images, labelsOf, parseHidden, type Origin } from './images.js';
 import { Pools } from './pools.js';
@@ -46,13 +46,11 @@ export class RbdDriver implements StorageDriver<RbdVolume, RbdSnapshot> {
   }
 
   async names(): Promise<string[]> {
-    const visible = (await this.pools.imageNames()).filter(({ name }) => !parseHidden(name));
-    return [...new Set(visible.map((image) => this.pools.nameOf(image)))];
+    return [...new Set((await this.visible()).map((image) => this.pools.nameOf(image)))];
   }
 
   async list(): Promise<RbdVolume[]> {
-    const visible = (await this.pools.imageNames()).filter(({ name }) => !parseHidden(name));
-    const images = await this.pools.describeAll(visible);
+    const images = await this.pools.describeAll(await this.visible());
     return Promise.all(images.map((image) => this.volumeOf(image, this.pools.nameOf(image))));
   }
 
@@ -118,6 +116,10 @@ export class RbdDriver implements StorageDriver<RbdVolume, RbdSnapshot> {
 
   close(): Promise<void> {
     return Promise.resolve(this.cluster.close());
+  }
+
+  private async visible(): Promise<ImageName[]> {
+    return (await this.pools.imageNames()).filter(({ name }) => !parseHidden(name));
   }
 
   /** Undefined if the image has gone, even if another has its name now. */

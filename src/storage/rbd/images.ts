@@ -3,6 +3,7 @@ import { Fault, messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import type { Labels, VolumeSpec } from '../driver.js';
 import { unlessMissing } from '../shared/faults.js';
+import { entriesUnder, labelsUnder } from '../shared/labels.js';
 import { features, isRefusal, type Cluster, type Image, type ImageName } from './api.js';
 
 /** Our keys in an image's metadata begin so. */
@@ -31,8 +32,7 @@ export function parseHidden(hidden: string): { since: number; name: string } | u
 }
 
 export function labelsOf({ metadata }: Image): Labels {
-  const labels = Object.entries(metadata).filter(([key]) => key.startsWith(labelPrefix));
-  return Object.fromEntries(labels.map(([key, value]) => [key.slice(labelPrefix.length), value]));
+  return labelsUnder(labelPrefix, Object.entries(metadata));
 }
 
 /** Makes and deletes images, so that nothing half-made ever has a volume's name. */
@@ -80,8 +80,8 @@ export class Images {
 
   /** `state` goes last, since it vouches for the others. */
   async label(image: Image, { state, ...others }: Labels): Promise<void> {
-    for (const [key, value] of Object.entries({ ...others, ...(state && { state }) })) {
-      await this.cluster.onImage(image, 'metadata_set', labelPrefix + key, value);
+    for (const entry of entriesUnder(labelPrefix, { ...others, ...(state && { state }) })) {
+      await this.cluster.onImage(image, 'metadata_set', ...entry);
     }
   }
 
