@@ -10,7 +10,8 @@ export function systemdUnit({ command, environmentFile }: Launch): string {
   return `[Unit]
 Description=rexray, a Docker volume plugin
 Wants=network-online.target
-After=network-online.target
+# Volumes may need iSCSI or a network mount, from before Docker starts until it has stopped.
+After=network-online.target remote-fs.target
 Before=docker.service
 
 [Service]

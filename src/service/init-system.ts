@@ -25,8 +25,8 @@ const systemd: InitSystem = {
   tool: 'systemctl',
   file: unitFile,
   render: systemdUnit,
-  enable: ['enable', 'rexray.service'],
-  disable: ['disable', 'rexray.service'],
+  enable: ['enable', '--no-reload', 'rexray.service'],
+  disable: ['disable', '--no-reload', 'rexray.service'],
 };
 
 const scripted = (tool: string, enable: string[], disable: string[]): InitSystem => {
@@ -56,8 +56,8 @@ export async function install(environment: Environment): Promise<string> {
   rmSync(init.file, { force: true });
   writeFileSync(init.file, init.render({ command, environmentFile }));
   chmodSync(init.file, init === systemd ? 0o644 : 0o755);
-  await reloadSystemd();
   await run(init.tool, init.enable);
+  await reloadSystemd();
   return init.file;
 }
 
