@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { read, write } from '../../conformance/rig.js';
 import { describeConformance } from '../../conformance/suite.js';
@@ -17,6 +18,12 @@ for try in $(seq 240); do
   grep -q 'API listen' /run/docker.log && test -S /run/docker/plugins/rexray.sock && break; sleep 1
 done
 tar -c -C /bin busybox | docker import - busybox || { tail /run/docker.log /run/rexray.log; exit 1; }`;
+
+const enableSelinux = `
+mkdir -p /etc/selinux; touch /etc/selinux/config; mount -t selinuxfs none /sys/fs/selinux
+secilc -o /run/policy -f /dev/null "$1"; dd if=/run/policy of=/sys/fs/selinux/load bs=1M`;
+// Its comma must not be taken for the end of a mount option.
+const label = 'system_u:object_r:volume_t:s0:c0,c2';
 
 let network: Network;
 let nfs: Awaited<ReturnType<typeof startGanesha>>;
@@ -45,7 +52,7 @@ afterAll(async () => {
 });
 
 describeConformance('isilon, with a real NFS server,', {
-  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots'],
+  abilities: ['labels', 'evict', 'grow', 'clone', 'snapshots', 'attachTo'],
   fileShare: true,
   start: async () => ({
     hosts: await Promise.all(guests.map((guest) => guest.startHost(settings))),
@@ -71,6 +78,14 @@ describe('isilon, with a real NFS server,', () => {
     const mounting = guests[1].sh('mount -t nfs4 "$1:/ifs/volumes/old" /mnt', network.address);
     await expect(mounting).rejects.toThrow(/denied|No such file|not permitted/);
     await host.volumes.unmount('old', 'x');
+  });
+
+  it('asks the array nothing for a volume that is mounted already', async () => {
+    const path = await host.volumes.mount('twice', 'x', { create: true });
+    const before = backend.api.calls.length;
+    expect(await host.volumes.mount('twice', 'y')).toBe(path);
+    expect(backend.api.calls).toHaveLength(before);
+    await host.volumes.releaseHolds('twice');
   });
 
   it('answers every call while the server hangs, and has the data afterwards', async () => {
@@ -122,5 +137,46 @@ describe('isilon, with a real NFS server,', () => {
     await guest.sh('docker volume rm web');
     expect(backend.tree.exists('/ifs/volumes/web')).toBe(false);
     expect(backend.platform.exports).toEqual([]);
+  });
+});
+
+describe('rexray device, with a real NFS server,', () => {
+  const device = (...args: string[]) =>
+    guests[1].sh('"$@"', process.execPath, program, 'device', ...args);
+  const mountExport = (...flags: string[]) =>
+    device(
+      'mount',
+      `--devicename=${network.address}:/ifs/volumes/plain`,
+      '--mountpoint=/mnt',
+      ...flags,
+    );
+  const mounted = () => guests[1].sh('findmnt -nro FSTYPE,OPTIONS /mnt || true');
+
+  let host: TestHost;
+  // A mounted volume is exported to its host.
+  beforeAll(async () => {
+    host = await guests[1].startHost(settings);
+    await host.volumes.create('plain', {});
+    await write(host, await host.volumes.mount('plain', 'x'), 'shared');
+  });
+  afterAll(() => host.stop());
+
+  it('mounts an export with its options, drops a label without SELinux, and unmounts', async () => {
+    await mountExport('--mountoptions=ro,noexec', `--mountlabel=${label}`);
+    expect(await mounted()).toMatch(/^nfs4 ro,noexec,/);
+    expect(await read(host, '/mnt/data')).toBe('shared');
+    await device('unmount', '--mountpoint=/mnt');
+    expect(await mounted()).toBe('');
+  });
+
+  it('gives the files of an export, and of a disk, the label that SELinux knows', async () => {
+    const [, guest] = guests;
+    await guest.sh(enableSelinux, join(import.meta.dirname, 'policy.cil'));
+    await mountExport(`--mountlabel=${label}`);
+    const disk = await guest.sh(
+      'modprobe -a loop ext4; mkfs.ext4 -q /run/disk 8M >&2; losetup --find --show /run/disk',
+    );
+    await device('mount', `--devicename=${disk}`, '--mountpoint=/srv', `--mountlabel=${label}`);
+    expect(await guest.sh('stat -c %C /mnt/data /srv/lost+found')).toBe(`${label}\n${label}`);
   });
 });
