@@ -8,32 +8,36 @@ const chunks = join(outdir, 'chunks');
 rmSync(chunks, { recursive: true, force: true });
 mkdirSync(chunks, { recursive: true });
 
-const output = { platform: 'node', target: 'node20', minifyWhitespace: true, minifySyntax: true };
-const bundle = { ...output, outdir: chunks, bundle: true, metafile: true, logLevel: 'warning' };
-
-// Half of fastify, which it requires only on demand. In its chunk, they would be parsed at start.
-const late = {
-  '@fastify/ajv-compiler': 'validator',
-  '@fastify/fast-json-stringify-compiler': 'serializer',
-  'light-my-request': 'injector',
+const output = {
+  platform: 'node',
+  target: 'node20',
+  minifyWhitespace: true,
+  minifySyntax: true,
+  logLevel: 'warning',
 };
-const keepLateApart = ({ onResolve }) =>
-  onResolve({ filter: /^(@fastify\/|light-my-request)/ }, ({ path }) =>
-    late[path] ? { path: `./${late[path]}.js`, external: true } : undefined,
-  );
 
-const lateParts = await build({
-  ...bundle,
-  entryPoints: Object.entries(late).map(([library, name]) => ({ in: library, out: name })),
-});
+// fastify requires these at once, though only a module with TLS uses one of them.
+const deferBuiltins = ({ onResolve, onLoad }) => {
+  onResolve({ filter: /^node:(https|http2)$/ }, ({ path, importer }) =>
+    importer.endsWith('/fastify/lib/server.js') ? { path, namespace: 'deferred' } : undefined,
+  );
+  onLoad({ filter: /./, namespace: 'deferred' }, ({ path }) => ({
+    contents: `module.exports = new Proxy({}, { get: (_, key) => require('${path}')[key] });`,
+  }));
+};
 
 // Each driver becomes a chunk that is read only when the driver is used.
 const program = await build({
-  ...bundle,
+  ...output,
   entryPoints: ['src/cli/main.ts'],
+  outdir: chunks,
+  bundle: true,
   splitting: true,
   format: 'esm',
-  plugins: [{ name: 'late', setup: keepLateApart }],
+  // Half of fastify, which it requires only for schemas and for `inject`.
+  external: ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler', 'light-my-request'],
+  plugins: [{ name: 'defer-builtins', setup: deferBuiltins }],
+  metafile: true,
   write: false,
 });
 
@@ -44,18 +48,17 @@ for (const { path, text } of program.outputFiles) {
   writeFileSync(path, (await transform(text, { ...output, format: 'cjs', supported })).code);
 }
 
-// With the usual four threads, four calls on a dead disk would stall every other volume.
-// Node 22 and later keep compiled code for the next start, where they may write.
-const launcher = `#!/usr/bin/env node
-process.env.UV_THREADPOOL_SIZE ||= '16';
-require('node:module').enableCompileCache?.(__dirname + '/chunks/compiled');
-require('./chunks/main.js');
-`;
-writeFileSync(join(outdir, 'rexray.js'), launcher, { mode: 0o755 });
+await build({
+  ...output,
+  entryPoints: ['src/cli/launch.ts'],
+  outfile: join(outdir, 'rexray.js'),
+  format: 'cjs',
+  banner: { js: '#!/usr/bin/env node' },
+});
 writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
 
 // The bundled libraries' licences ask to travel with their code.
-const inputs = Object.keys({ ...lateParts.metafile.inputs, ...program.metafile.inputs });
+const inputs = Object.keys(program.metafile.inputs);
 const libraries = new Set(
   inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
 );

@@ -25,6 +25,13 @@ export function findUnknown(config: Config): string[] {
 
 /** 0.11 put a variable's value in place of `$NAME` in every setting. */
 function unexpanded(config: Config): string[] {
+  // Looking up every setting is slow, and seldom needed.
+  const inLayers = config.layers.flatMap((layer) =>
+    layer.keys.map((key) => layer.lookup(key)?.text),
+  );
+  const texts = [...inLayers, ...Object.values(config.environment)];
+  if (!texts.some((text) => text?.includes('$'))) return [];
+
   const found = moduleNames(config).flatMap((name) => {
     const scoped = config.forModule(name);
     return allSettings.flatMap((setting) =>

@@ -3,6 +3,7 @@ import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Config } from '../../config/config.js';
 import { Fault, messageOf, type FaultKind } from '../../errors.js';
 import { log } from '../../log.js';
+import { schemaless } from '../schemaless.js';
 import type { Failure } from './api/schemas.js';
 import { isListening, prepareControlSocket, shortPathTo } from './control-socket.js';
 import { protectiveHeaders, refusalOf } from './guard.js';
@@ -68,6 +69,7 @@ export async function serveControlSocket(host: ModuleHost): Promise<FastifyInsta
 
 function createServer(host: ModuleHost): FastifyInstance {
   const server = fastify({
+    ...schemaless,
     forceCloseConnections: true,
     bodyLimit: 256 * 1024,
     requestTimeout: 30_000,

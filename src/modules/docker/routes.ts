@@ -31,8 +31,7 @@ export function addRoutes(server: FastifyInstance, open: () => Volumes): void {
 
   server.post('/Plugin.Activate', () => ({ Implements: ['VolumeDriver'] }));
 
-  const capabilities = { Capabilities: { Scope: scopeOf(open) } };
-  server.post('/VolumeDriver.Capabilities', () => capabilities);
+  server.post('/VolumeDriver.Capabilities', () => ({ Capabilities: { Scope: scopeOf(open) } }));
 
   addChange('Create', async (volumes, { name, options }) => {
     if (!volumes.config.get(volumeSettings.createDisable)) await volumes.create(name, options);

@@ -2,6 +2,7 @@ import type { ServerOptions } from 'node:https';
 import { fastify, type FastifyInstance } from 'fastify';
 import { hasCode, messageOf } from '../../errors.js';
 import type { Volumes } from '../../volumes/volumes.js';
+import { schemaless } from '../schemaless.js';
 import { largestRequest } from './request.js';
 import { addRoutes } from './routes.js';
 
@@ -11,8 +12,7 @@ export function createDockerServer(open: () => Volumes, tls?: ServerOptions): Fa
     ...(tls && { https: tls }),
     bodyLimit: largestRequest,
     forceCloseConnections: true,
-    // No route has a schema, and fastify's own compilers are slow to load.
-    schemaController: { compilersFactory: { buildValidator: refuse, buildSerializer: refuse } },
+    ...schemaless,
   });
   // Closing an idle connection could race with a request, which Docker then repeats without a body.
   server.server.keepAliveTimeout = 0;
@@ -35,8 +35,4 @@ export function createDockerServer(open: () => Volumes, tls?: ServerOptions): Fa
 
   addRoutes(server, open);
   return server;
-}
-
-function refuse(): never {
-  throw new Error('this server compiles no schemas');
 }
