@@ -3,7 +3,14 @@ import pLimit from 'p-limit';
 import { Fault } from '../errors.js';
 import { log } from '../log.js';
 import { within } from '../wait.js';
-import { Launcher, loadExeca, toolEnvironment, type Output, type Running } from './launcher.js';
+import {
+  findProgram,
+  Launcher,
+  loadExeca,
+  toolEnvironment,
+  type Output,
+  type Running,
+} from './launcher.js';
 
 export interface RunOptions {
   timeoutMs?: number;
@@ -47,9 +54,9 @@ export async function run(
     const output = await within(command, timeoutMs, running.output);
     const { exitCode } = output;
     if (exitCode === 0 || accept.includes(exitCode)) return output;
-    if (exitCode === 127 && !output.stderr.includes('error while loading')) {
-      throw new Fault('unsupported', `${program} is not installed`);
-    }
+    // chroot says so of the host's programs.
+    if (exitCode === 127 && !output.stderr.includes('error while loading'))
+      throw notInstalled(program);
     const [signal] = Object.entries(constants.signals).find(([, n]) => n === exitCode - 128) ?? [];
     if (signal) throw new Fault('failed', `${command} ended by ${signal}`);
     throw new CommandFault(command, output);
@@ -64,11 +71,13 @@ async function start(
   args: readonly string[],
   { input, env }: RunOptions,
 ): Promise<Running> {
-  const words = [program, ...args];
+  const file = findProgram(program);
+  if (!file) throw notInstalled(program);
+  const words = [file, ...args];
   if (input === undefined && !env && Launcher.canRun(words))
     return (await Launcher.take()).start(words);
 
-  const child = (await loadExeca())(program, args, {
+  const child = (await loadExeca())(file, args, {
     input: input ?? '',
     env: { ...toolEnvironment(), ...env },
     reject: false,
@@ -79,6 +88,10 @@ async function start(
     stderr,
   }));
   return { output, kill: () => void child.kill('SIGKILL') };
+}
+
+function notInstalled(program: string): Fault {
+  return new Fault('unsupported', `${program} is not installed`);
 }
 
 const turns = pLimit(4);

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { ResultPromise } from 'execa';
@@ -10,6 +11,15 @@ export const loadExeca = once(async () => (await import('execa')).execa);
 /** Messages are matched in English, and sbin is missing from some users' PATH. */
 export function toolEnvironment(): Record<string, string> {
   return { LC_ALL: 'C', PATH: `${process.env['PATH'] ?? '/usr/bin:/bin'}:/usr/sbin:/sbin` };
+}
+
+/** The path of a program, if it is installed. */
+export function findProgram(
+  name: string,
+  path = toolEnvironment()['PATH'] ?? '',
+): string | undefined {
+  const candidates = name.includes('/') ? [name] : path.split(':').map((each) => `${each}/${name}`);
+  return candidates.find((file) => existsSync(file) && statSync(file).mode & 0o111);
 }
 
 export interface Output {
@@ -25,13 +35,16 @@ export interface Running {
   kill(): void;
 }
 
-/** Reads a count and that many lines, and runs them as a command's words. It evaluates none. */
+/**
+ * Reads a count and that many lines, and runs them as a command's words. It evaluates none, and the
+ * first is a path, so never a built-in. For so plain a command, the shell uses the cheaper vfork.
+ */
 const script = `trap '' PIPE
 mark=$1
 while read -r count; do
   set --
   while [ $((count -= 1)) -ge 0 ]; do IFS= read -r word || exit; set -- "$@" "$word"; done
-  (exec "$@") </dev/null
+  "$@" </dev/null
   echo "$mark $?"
   echo "$mark" >&2
 done`;

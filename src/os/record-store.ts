@@ -1,28 +1,36 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { Fault, hasCode, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { listDirectory, replaceFile, replaceFileDurably } from './files.js';
+import { ReadCache } from './read-cache.js';
 
 export const formatVersion = 1;
 
+interface Stored {
+  version?: number;
+}
+
 /** One versioned JSON file per name. A broken file reads as absent. */
 export class RecordStore<T extends object> {
+  private readonly cache?: ReadCache<Stored>;
+
+  /** `cached` is for a store of few records, which are often read or asked for in vain. */
   constructor(
     readonly directory: string,
     private readonly isSound: (record: Partial<T>) => boolean,
-  ) {}
+    { cached = false } = {},
+  ) {
+    if (cached) this.cache = new ReadCache(parse);
+  }
 
-  read(name: string, chance: 'likely' | 'unlikely' = 'unlikely'): T | undefined {
-    const path = this.pathOf(name);
-    // The exception for a missing file costs more than asking first.
-    return chance === 'likely' || existsSync(path) ? this.readFile(path) : undefined;
+  read(name: string): T | undefined {
+    return this.readFile(this.pathOf(name));
   }
 
   readAll(): T[] {
     const files = listDirectory(this.directory).filter((file) => file.endsWith('.json'));
-    return files.flatMap((file) => this.readFile(join(this.directory, file)) ?? []);
+    return files.flatMap((file) => this.readFile(`${this.directory}/${file}`) ?? []);
   }
 
   /** For what a reboot voids anyway. */
@@ -36,6 +44,7 @@ export class RecordStore<T extends object> {
 
   remove(name: string): void {
     rmSync(this.pathOf(name), { force: true });
+    this.cache?.forget(this.pathOf(name));
   }
 
   refuseIfNewer(name: string): void {
@@ -50,7 +59,9 @@ export class RecordStore<T extends object> {
 
   private readFile(path: string): T | undefined {
     try {
-      const { version, ...record } = parse(path);
+      const stored = this.cache ? this.cache.get(path) : parse(path);
+      if (!stored) return undefined;
+      const { version, ...record } = stored;
       if (version !== formatVersion) throw new Error(`its format version is ${version}`);
       if (!this.isSound(record)) throw new Error('its fields are wrong');
       return record as T;
@@ -80,8 +91,8 @@ export function fileNameOf(name: string): string {
 /** Given a bare encoding, Node builds such an object at each read, for a fifth of its time. */
 const asText = { encoding: 'utf8' } as const;
 
-function parse(path: string): { version?: number } {
-  return (JSON.parse(readFileSync(path, asText)) ?? {}) as { version?: number };
+function parse(path: string): Stored {
+  return (JSON.parse(readFileSync(path, asText)) ?? {}) as Stored;
 }
 
 function storedVersion(path: string): number {

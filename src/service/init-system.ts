@@ -1,11 +1,11 @@
 import { chmodSync, existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { dataDirectories } from '../config/host.js';
 import type { Environment } from '../config/layers.js';
 import { readTextFile } from '../config/text-file.js';
 import { Fault } from '../errors.js';
 import { run } from '../os/command.js';
-import { toolEnvironment } from '../os/launcher.js';
+import { findProgram } from '../os/launcher.js';
 import { initScript, quote, systemdUnit, type Launch } from './init-files.js';
 
 const unitFile = '/etc/systemd/system/rexray.service';
@@ -40,8 +40,7 @@ const initSystems = [
 ];
 
 export function findInitSystem(): InitSystem | undefined {
-  const directories = (toolEnvironment()['PATH'] ?? '').split(delimiter);
-  return initSystems.find(({ tool }) => directories.some((path) => existsSync(join(path, tool))));
+  return initSystems.find(({ tool }) => findProgram(tool));
 }
 
 /** Makes the service start at boot, and gives the file that says so. It does not start it. */

@@ -39,6 +39,7 @@ export class Uses {
         typeof name === 'string' &&
         Array.isArray(holds) &&
         holds.every((hold) => typeof hold?.id === 'string' && hold.count > 0),
+      { cached: true },
     );
   }
 

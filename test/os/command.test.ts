@@ -17,8 +17,8 @@ describe('running a command', () => {
     expect((await run('sh', ['-c', 'exit 2'], { accept: [2] })).exitCode).toBe(2);
   });
 
-  it('names a program that is not installed', async () => {
-    await expect(run('mkfs.none', [])).rejects.toThrow('mkfs.none is not installed');
+  it.for(['mkfs.none', '/no/such', 'eval'])('says that %s is not installed', async (program) => {
+    await expect(run(program, ['true'])).rejects.toThrow(`${program} is not installed`);
   });
 
   it('gives up on hung commands, which hold up no others meanwhile', async () => {

@@ -98,7 +98,7 @@ function inTime<T>(
       );
       caller?.abort(late);
       reject(late);
-    }, limitMs);
+    }, limitMs).unref();
     void work.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

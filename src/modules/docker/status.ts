@@ -9,7 +9,7 @@ export function toDockerVolume(name: string, view: VolumeView): object {
     Name: name,
     Mountpoint: view.mountpoint,
     // Docker forgets a volume whose time it cannot parse.
-    CreatedAt: created.getFullYear() < 10_000 ? created.toISOString() : undefined,
+    CreatedAt: created.getUTCFullYear() < 10_000 ? created.toISOString() : undefined,
     Status: {
       id: view.id,
       driver: view.driver,

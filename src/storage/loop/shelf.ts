@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Fault } from '../../errors.js';
 import { draftOf, draftSuffix, flush, listDirectory, makeDirectory } from '../../os/files.js';
 import type { BackingFile } from '../../os/loop-table.js';
+import { ReadCache } from '../../os/read-cache.js';
 import { fileNameOf, RecordStore } from '../../os/record-store.js';
 import type { Labels } from '../driver.js';
 
@@ -27,7 +28,7 @@ export interface Image extends Card {
 /** A directory of disk images. The image says that a name exists; its card only adds to that. */
 export class Shelf {
   private readonly cards: RecordStore<Card>;
-  private listed?: { changed: number; names: string[] };
+  private readonly listing = new ReadCache(imagesIn);
 
   constructor(readonly directory: string) {
     this.cards = new RecordStore(
@@ -44,16 +45,7 @@ export class Shelf {
   }
 
   names(): string[] {
-    const changed = statSync(this.directory, { throwIfNoEntry: false })?.ctimeMs ?? NaN;
-    if (this.listed?.changed === changed) return this.listed.names;
-    // A second change within one tick of the filesystem's clock would not show.
-    const isSettled = Date.now() - changed > (changed % 1000 === 0 ? 2000 : 50);
-    const names = listDirectory(this.directory)
-      .filter((file) => file.endsWith('.img'))
-      .map((file) => file.slice(0, -'.img'.length))
-      .filter((name) => fileNameOf(name) === name);
-    this.listed = isSettled ? { changed, names } : undefined;
-    return names;
+    return this.listing.get(this.directory) ?? [];
   }
 
   list(): Image[] {
@@ -64,10 +56,7 @@ export class Shelf {
     if (fileNameOf(name) !== name) return undefined;
     const file = this.fileOf(name);
     if (!file) return undefined;
-    const { createdAt, labels, reserved, volumeId, description } = this.cards.read(
-      name,
-      'likely',
-    ) ?? {
+    const { createdAt, labels, reserved, volumeId, description } = this.cards.read(name) ?? {
       createdAt: file.stats.birthtime.toISOString(),
       labels: {},
     };
@@ -145,4 +134,11 @@ export class Shelf {
     if (!image) throw new Fault('not-found', `${this.pathOf(name)} is gone`);
     return image;
   }
+}
+
+function imagesIn(directory: string): string[] {
+  return listDirectory(directory)
+    .filter((file) => file.endsWith('.img'))
+    .map((file) => file.slice(0, -'.img'.length))
+    .filter((name) => fileNameOf(name) === name);
 }

@@ -1,9 +1,8 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { release } from 'node:os';
-import { join } from 'node:path';
 import type { Config } from '../../../config/config.js';
 import { isManagedPlugin } from '../../../config/host.js';
-import { toolEnvironment } from '../../../os/launcher.js';
+import { findProgram } from '../../../os/launcher.js';
 import { readAttribute } from '../../../os/files.js';
 import { isNewer, oldestKernel, type FsType } from '../../../os/filesystems/filesystem.js';
 import { hasCapability } from '../../../os/kernel.js';
@@ -48,9 +47,9 @@ export function needsOf(types: DriverType[], defaultFsType: FsType): Need[] {
   ];
 }
 
-export function checkTools(needs: Need[], path = toolEnvironment()['PATH'] ?? ''): Finding[] {
+export function checkTools(needs: Need[], path?: string): Finding[] {
   const findings = needs.flatMap(({ purpose, isAskedFor, programs, from }): Finding[] => {
-    const missing = programs.filter((program) => !isInstalled(program, path)).join(', ');
+    const missing = programs.filter((program) => !findProgram(program, path)).join(', ');
     if (!missing) return [];
     const message = `not installed, and needed for ${purpose}: ${missing}`;
     const remedy = from ? `Install the package ${from}` : `Install ${missing}`;
@@ -99,17 +98,6 @@ export function checkPrivileges({ environment }: Config): Finding {
     return { check, level: 'note', message, remedy: `${grant('CAP_SYS_RESOURCE')}, or use xfs` };
   }
   return { check, level: 'ok', message: 'volumes can be mounted, and grown while mounted' };
-}
-
-function isInstalled(program: string, path: string): boolean {
-  return path.split(':').some((directory) => {
-    try {
-      accessSync(join(directory, program), constants.X_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
 }
 
 /** Loaded, built in, or there to be loaded at its first use. */
