@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { buildSync } from 'esbuild';
 import { execa } from 'execa';
+import { nodeFlags } from '../plugin/config.js';
 import { pluginDirectory } from '../test/engine/rig/registry.js';
 import { PluginClient } from '../test/support/plugin-client.js';
 import { makeScratch, removeScratch } from '../test/support/scratch.js';
@@ -54,7 +55,12 @@ export async function measureStart(): Promise<Row[]> {
       ["listening on this machine's Node", process.execPath, listens, 1.2],
       ['the first answer on Node 24', pluginNode, answers, undefined],
     ] as const) {
-      const ours = startOf(node, socket, [program, 'start', '-f'], isUp);
+      const ours = startOf(
+        node,
+        socket,
+        [...(node === pluginNode ? nodeFlags : []), program, 'start', '-f'],
+        isUp,
+      );
       const baseline = startOf(node, `${empty}.sock`, [empty, `${empty}.sock`], isUp);
       const work = `Start to ${title}, against an empty bundled fastify server`;
       rows.push(await compare({ work, rounds: 31, ours, baseline, atMost }));

@@ -12,6 +12,9 @@ export interface PluginOptions {
 
 const hostRoot = '/host';
 
+/** Node 24 sizes its young heap at its start. */
+export const nodeFlags = ['--max-semi-space-size=1'];
+
 /** The text of the managed plugin's config.json, with one line for each variable and mount. */
 export function renderPluginConfig(options: PluginOptions = {}): string {
   const fields = Object.entries(pluginConfig(options)).map(([key, value]) => {
@@ -33,13 +36,11 @@ function pluginConfig({ driver, withoutCapability }: PluginOptions): object {
     documentation: 'docs/plugin.md in the source of rexray',
     interface: { types: ['docker.volumedriver/1.0'], socket: 'rexray.sock' },
     // tini reaps orphans. No shell comes between, as it would drop variables with a dash.
-    // Node 24 sizes its young heap at its start, and its optimising compiler takes 8 MB.
     entrypoint: [
       '/usr/bin/tini',
       '--',
       'node',
-      '--optimize-for-size',
-      '--no-turbofan',
+      ...nodeFlags,
       '/usr/local/bin/rexray',
       'start',
       '-f',

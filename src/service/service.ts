@@ -56,7 +56,7 @@ async function start({ flags, pidFile }: ServiceOptions, problems: string[]): Pr
     throw error;
   });
 
-  await keepMemoryLow();
+  await keepMemoryLow(isPlugin);
   if (!isPlugin) await withdrawAllBut(config, host.configured).catch(warn);
   const { findUnknown } = await import('./unknown.js');
   [...warnings, ...findUnknown(config), ...unmetWishes(config)].forEach(warn);
