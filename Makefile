@@ -16,7 +16,7 @@ lab-packages = $(shell find test/lab -name packages.txt)
 packages = $(filter-out $(lab-packages),$(shell find test -name packages.txt))
 
 .PHONY: check up down plugin push test test-root test-engine test-lab soak bench generate
-.PHONY: rootfs modules packages
+.PHONY: rootfs modules packages lab
 .NOTPARALLEL:
 
 check: modules
@@ -49,16 +49,14 @@ test-root: modules packages
 test-engine: packages rootfs
 	$(isolated) $(vitest) --project engine $(ARGS)
 
-test-lab: packages rootfs
-	scripts/install-packages.sh $(lab-packages)
-	set -e; for step in $$(find test/lab -name prepare.sh | sort); do $$step; done
+test-lab: lab rootfs
 	$(isolated) $(vitest) --project lab $(ARGS)
 
 soak: modules packages
 	REXRAY_SOAK=1 $(isolated) $(vitest) --project quick --project root test/faults
 	REXRAY_SOAK=1 $(MAKE) test-lab ARGS=test/lab/kernel/loop
 
-bench: packages rootfs
+bench: lab rootfs
 	scripts/install-packages.sh bench/packages.txt
 	$(isolated) npx tsx bench/main.ts $(ARGS)
 
@@ -75,3 +73,7 @@ modules:
 
 packages:
 	@scripts/install-packages.sh $(packages)
+
+lab: modules packages
+	scripts/install-packages.sh $(lab-packages)
+	set -e; for step in $$(find test/lab -name prepare.sh | sort); do $$step; done

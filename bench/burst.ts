@@ -1,8 +1,29 @@
+import { readdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { execa } from 'execa';
 import { quantile, round3, time, type Row } from './measure.js';
 import { createMany, nameOf, withSubject, type Foreign } from './subject.js';
 
-export function measureBurst(foreign?: Foreign): Promise<Row[]> {
+/** The kernel keeps every loop device that it was made to add, and refuses to drop one in use. */
+const removeLoops = `open my $control, '<', '/dev/loop-control'; ioctl $control, 0x4C81, 0 + s/loop//r for @ARGV`;
+
+const loopDevices = (): string[] =>
+  readdirSync('/sys/block').filter((name) => /^loop\d+$/.test(name));
+
+export async function measureBurst(foreign?: Foreign): Promise<Row[]> {
+  const before = loopDevices();
+  try {
+    return await mountAllAtOnce(foreign);
+  } finally {
+    await execa('perl', [
+      '-e',
+      removeLoops,
+      ...loopDevices().filter((name) => !before.includes(name)),
+    ]);
+  }
+}
+
+function mountAllAtOnce(foreign?: Foreign): Promise<Row[]> {
   return withSubject(foreign, async (subject) => {
     await createMany(subject, 0, 100);
     const volumes = Array.from({ length: 100 }, (_, at) => ({ Name: nameOf(at), ID: 'a' }));

@@ -1,71 +1,142 @@
-import { existsSync, readdirSync } from 'node:fs';
-import type { StartBackend } from '../test/conformance/simulated.js';
-import { makeScratch, removeScratch } from '../test/support/scratch.js';
-import { startService } from '../test/support/service.js';
-import { Tools } from '../test/support/tools.js';
+import { existsSync } from 'node:fs';
 import { driverTypes } from '../src/storage/registry.js';
+import type { Volumes } from '../src/volumes/volumes.js';
+import type { StartBackend } from '../test/conformance/simulated.js';
+import { startGanesha } from '../test/lab/arrays/ganesha.js';
+import { Guest } from '../test/lab/guest/guest.js';
+import { startNetwork } from '../test/lab/guest/network.js';
+import { Lab } from '../test/lab/rbd/lab.js';
+import { startBackend as startIsilon } from '../test/storage/isilon/backend.js';
+import * as here from './counting-host.js';
 import type { Row } from './measure.js';
 
-/** What Docker sends for `docker run --rm -v`, without its Capabilities calls. */
-const dockerRun = ['Get', 'Get', 'Mount', 'Get', 'Unmount'];
-
-/** Counts on each simulator. An export cannot be mounted on every kernel, so isilon is left out. */
-export async function measureRequests(): Promise<Row[]> {
-  const isBlock = (name: string): boolean =>
-    driverTypes.some((type) => type.name === name && !type.fileShare);
-  const simulated = readdirSync('test/storage').filter(
-    (name) => isBlock(name) && existsSync(`test/storage/${name}/backend.ts`),
-  );
-  const rows: Row[] = [];
-  let again = 0;
-  for (const name of simulated) {
-    const { startBackend } = (await import(`../test/storage/${name}/backend.js`)) as {
-      startBackend: StartBackend;
-    };
-    const { few, many, secondMount } = await countOn(startBackend);
-    again += secondMount;
-    const result = `**${few}** with one volume, **${many}** with 1,000`;
-    rows.push({
-      work: `Backend requests per \`docker run\`: ${name}`,
-      result,
-      target: 'not growing',
-      met: many <= few,
-    });
-  }
-  const work =
-    'Processes and backend requests for a Mount of a mounted volume, summed over those drivers';
-  return [...rows, { work, result: `**${again}**`, target: 'none', met: again === 0 }];
+/** A host on one driver's backend. */
+interface Counted {
+  volumes: Volumes;
+  requests(): Promise<number>;
+  processes(): Promise<number>;
+  seed(count: number): unknown;
 }
 
-async function countOn(
-  startBackend: StartBackend,
-): Promise<{ few: number; many: number; secondMount: number }> {
-  const backend = await startBackend();
-  const home = makeScratch();
-  const tools = new Tools(home);
-  const { client, stop } = await startService(
-    { ...backend.settings[0], PATH: tools.path, REXRAY_REQUESTTIMEOUT: '5m' },
-    home,
+/** Its API has no filter, so each lookup reads every page. */
+const cannotFilter = ['rackspace'];
+
+export async function measureRequests(): Promise<Row[]> {
+  const simulated = driverTypes.filter(
+    ({ name, fileShare }) => !fileShare && existsSync(`test/storage/${name}/backend.ts`),
   );
-  const requests = (): number => backend.servers.reduce((sum, { calls }) => sum + calls.length, 0);
-  const count = async (methods: string[]): Promise<number> => {
-    const before = requests();
-    for (const method of methods) await client.call(method, { Name: 'pg', ID: 'a' });
-    return requests() - before;
+  const results: Result[] = [];
+  for (const { name } of simulated) results.push(await onSimulator(name));
+  results.push(await onIsilon(), await onCeph());
+
+  const again = results.reduce((sum, { secondMount }) => sum + secondMount, 0);
+  return [
+    ...results.map(({ driver, few, many }) => ({
+      work: `Backend requests per \`docker run\`: ${driver}`,
+      result: `**${few}** with one volume, **${many}** with 1,000`,
+      ...(!cannotFilter.includes(driver) && { target: 'not growing', met: many <= few }),
+    })),
+    {
+      work: 'Processes and backend requests for a Mount of a mounted volume, summed over those drivers',
+      result: `**${again}**`,
+      target: 'none',
+      met: again === 0,
+    },
+  ];
+}
+
+interface Result {
+  driver: string;
+  few: number;
+  many: number;
+  secondMount: number;
+}
+
+async function count(driver: string, host: Counted): Promise<Result> {
+  const { volumes } = host;
+  /** What Docker asks for `docker run --rm -v`, without its Capabilities calls. */
+  const dockerRun = async (): Promise<number> => {
+    const before = await host.requests();
+    await volumes.get('pg');
+    await volumes.get('pg');
+    await volumes.mount('pg', 'a');
+    await volumes.get('pg');
+    await volumes.unmount('pg', 'a');
+    return (await host.requests()) - before;
   };
+  const both = async (): Promise<number> => (await host.requests()) + (await host.processes());
+
+  await volumes.mount('pg', 'a', { create: true });
+  if ((await host.processes()) === 0) throw new Error('programs are not being counted');
+  const before = await both();
+  await volumes.mount('pg', 'b');
+  const secondMount = (await both()) - before;
+  await volumes.releaseHolds('pg');
+
+  const few = await dockerRun();
+  await host.seed(999);
+  // A driver may read each volume once, to fill a cache.
+  await volumes.get('pg');
+  return { driver, few, many: await dockerRun(), secondMount };
+}
+
+async function onSimulator(driver: string): Promise<Result> {
+  const { startBackend } = (await import(`../test/storage/${driver}/backend.js`)) as {
+    startBackend: StartBackend;
+  };
+  const backend = await startBackend();
+  const host = await here.startHost(backend.settings[0]);
   try {
-    await count(['Create', 'Mount']);
-    tools.forget();
-    const secondMount = (await count(['Mount'])) + tools.calls().length;
-    await count(['Unmount', 'Unmount']);
-    const few = await count(dockerRun);
-    backend.seed(999);
-    // A driver may read each volume once, to fill a cache.
-    await count(['Get']);
-    return { few, many: await count(dockerRun), secondMount };
+    return await count(driver, {
+      volumes: host.volumes,
+      requests: () => Promise.resolve(backend.servers.flatMap(({ calls }) => calls).length),
+      processes: here.processes,
+      seed: (volumes) => backend.seed(volumes),
+    });
   } finally {
-    await stop();
-    removeScratch(home);
+    await host.stop();
     await backend.stop();
+  }
+}
+
+/** This and the next need a guest's kernel. */
+async function onIsilon(): Promise<Result> {
+  const network = await startNetwork();
+  const nfs = await startGanesha();
+  const backend = await startIsilon({ address: network.address, files: nfs.files });
+  backend.platform.onExportsChanged = () => nfs.serve(backend.platform.exports);
+  const guest = await Guest.start({ network, modules: ['nfsv4'] });
+  try {
+    const there = await guest.load<typeof here>('bench/counting-host.ts');
+    const settings = { ...backend.settings[0], ISILON_DATASUBNET: network.subnet };
+    return await count('isilon', {
+      volumes: (await there.startHost(settings)).volumes,
+      requests: () => Promise.resolve(backend.api.calls.length),
+      processes: there.processes,
+      seed: (volumes) => backend.seed(volumes),
+    });
+  } finally {
+    for (const part of [guest, backend, nfs, network]) await part.stop();
+  }
+}
+
+const seedCeph = `/usr/bin/python3 -c "
+import rados, rbd
+with rados.Rados(conffile='ceph.conf') as cluster, cluster.open_ioctx('rbd') as pool:
+    for n in range($1): rbd.RBD().create(pool, 'seed-%d' % n, 2**20, features=1)"`;
+
+async function onCeph(): Promise<Result> {
+  const lab = new Lab();
+  try {
+    await lab.start(['alpha']);
+    const there = await lab.guests[0]!.load<typeof here>('bench/counting-host.ts');
+    return await count('rbd', {
+      volumes: (await there.startHost(Lab.settings)).volumes,
+      requests: there.cephCalls,
+      processes: there.processes,
+      seed: (volumes) => lab.ceph.admin(seedCeph, `${volumes}`),
+    });
+  } finally {
+    await lab.stop();
   }
 }

@@ -6,15 +6,16 @@ import { startCeph, type Ceph } from './ceph.js';
 
 /** A Ceph cluster, and two guests that have only the key of its least user in /etc/ceph. */
 export class Lab {
+  static readonly settings = { REXRAY_SERVICE: 'rbd', RBD_CEPHARGS: '--id docker' };
   ceph!: Ceph;
   readonly guests: Guest[] = [];
   private network?: Network;
 
-  async start() {
+  async start(names = ['alpha', 'beta']) {
     const network = (this.network = await startNetwork());
     this.ceph = await startCeph(network.address);
     await Promise.all(
-      ['alpha', 'beta'].map(async (name, index) => {
+      names.map(async (name, index) => {
         this.guests[index] = await Guest.start({ name, network, memory: 1024 });
         await this.configure(this.guests[index]);
       }),
@@ -30,7 +31,7 @@ export class Lab {
   }
 
   startHost(guest: Guest) {
-    return guest.startHost({ REXRAY_SERVICE: 'rbd', RBD_CEPHARGS: '--id docker' });
+    return guest.startHost(Lab.settings);
   }
 
   startHosts() {
