@@ -1,5 +1,5 @@
 // Bundles the program into dist/, or into the directory given as the argument.
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, transform } from 'esbuild';
 
@@ -55,6 +55,7 @@ await build({
   format: 'cjs',
   banner: { js: '#!/usr/bin/env node' },
 });
+chmodSync(join(outdir, 'rexray.js'), 0o755);
 writeFileSync(join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
 
 // The bundled libraries' licences ask to travel with their code.
