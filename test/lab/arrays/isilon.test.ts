@@ -8,16 +8,8 @@ import type { Settings, TestHost } from '../../support/host.js';
 import { program } from '../../support/service.js';
 import { Guest } from '../guest/guest.js';
 import { startNetwork, type Network } from '../guest/network.js';
+import { installPlugin } from '../guest/plugin.js';
 import { startGanesha } from './ganesha.js';
-
-const startEngine = `
-mount -t cgroup2 none /sys/fs/cgroup; mount --make-rshared /
-dockerd --bridge=none --iptables=false --ip-forward=false --storage-driver vfs \\
-  --data-root /run/engine >/run/docker.log 2>&1 &
-for try in $(seq 240); do
-  grep -q 'API listen' /run/docker.log && test -S /run/docker/plugins/rexray.sock && break; sleep 1
-done
-tar -c -C /bin busybox | docker import - busybox || { tail /run/docker.log /run/rexray.log; exit 1; }`;
 
 const enableSelinux = `
 mkdir -p /etc/selinux; touch /etc/selinux/config; mount -t selinuxfs none /sys/fs/selinux
@@ -116,19 +108,12 @@ describe('isilon, with a real NFS server,', () => {
     await volumes.unmount('held', 'z');
   });
 
-  it('serves the containers of a real engine', async () => {
+  it('serves the containers of a real engine, from the managed plugin', async () => {
     const [guest] = guests;
-    const variables = Object.entries(settings).map(([name, value]) => `${name}=${value}`);
-    await guest.sh(
-      'env "$@" start -f >/run/rexray.log 2>&1 &',
-      ...variables,
-      process.execPath,
-      program,
-    );
-    await guest.sh(startEngine);
+    await installPlugin(guest, 'isilon', settings);
     const run = (script: string) =>
       guest.sh('docker run --rm --network none -v web:/d busybox /busybox sh -c "$1"', script);
-    await guest.sh('docker volume create -d rexray -o size=1 web');
+    await guest.sh('docker volume create -d rexray/isilon -o size=1 web');
     await run('echo hello >/d/file');
     expect(fs.readFileSync(backend.tree.real('/ifs/volumes/web/data/file'), 'utf8')).toBe(
       'hello\n',
