@@ -29,7 +29,6 @@ export async function measureStart(): Promise<Row[]> {
     minifySyntax: true,
   });
 
-  const warm = new Set<string>();
   const startOf =
     (node: string, path: string, args: string[], isUp: Probe) => async (): Promise<number> => {
       const child = execa(node, args, {
