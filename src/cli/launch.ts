@@ -2,6 +2,7 @@
 // their compiled code for the next start, which Node itself can do only from version 22.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { debuglog } from 'node:util';
 import { Script } from 'node:vm';
 import { crc32 } from 'node:zlib';
 
@@ -10,6 +11,7 @@ const chunks = `${__dirname}/chunks`;
 const cache = `${chunks}/compiled-${crc32([process.version, ...process.execArgv].join())}`;
 
 const requireBuiltin = createRequire(__filename);
+const debug = debuglog('module');
 const loaded = new Map<string, { exports: unknown }>();
 const uncached: { name: string; source: string; script: Script }[] = [];
 
@@ -28,6 +30,7 @@ function load(name: string): unknown {
   if (known) return known.exports;
 
   const filename = chunks + name.slice(1);
+  debug('load %s', filename);
   const source = `(module, exports, require) => {${readFileSync(filename, 'utf8')}\n}`;
   const cachedData = readCache(name, source);
   const script = new Script(source, { filename, cachedData });
