@@ -1,6 +1,9 @@
 import { compare, typical, type Row } from './measure.js';
 import { createMany, nameOf, withSubject, type Foreign, type Subject } from './subject.js';
 
+/** Calls of each side before it is timed, so that neither runs code that is not compiled yet. */
+const warmUp = 5000;
+
 export function measureReads(foreign?: Foreign): Promise<Row[]> {
   return withSubject(foreign, async (subject) => {
     const timed = (method: string, runs: number, body?: () => object) => () =>
@@ -10,8 +13,7 @@ export function measureReads(foreign?: Foreign): Promise<Row[]> {
       compare({ work: `${what}, against Capabilities`, rounds: 15, ours, baseline, atMost });
 
     await createMany(subject, 0, 1000);
-    // Until the client's own code is compiled, it would flatter every ratio.
-    await typical(5000, () => subject.ask('Capabilities'));
+    await typical(warmUp, () => subject.ask('Capabilities'));
     const rows = [await against('List of 1,000 volumes', timed('List', 30), 15)];
     const afterChange = async (): Promise<number> => {
       await subject.create(nameOf('passing'));
@@ -30,6 +32,7 @@ export function measureReads(foreign?: Foreign): Promise<Row[]> {
     await subject.call('Mount', held);
     try {
       for (const method of ['Get', 'Path']) {
+        await typical(warmUp, () => subject.ask(method, turn++ % 3 ? idle() : held));
         rows.push(await against(`${method} among 10,000 volumes`, timed(method, 200, idle), 2));
         rows.push(
           await against(

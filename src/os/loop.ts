@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { messageOf } from '../errors.js';
 import { log } from '../log.js';
@@ -57,17 +57,25 @@ export async function detachLoops(file: BackingFile): Promise<void> {
   }
 }
 
-/** Direct I/O bypasses the store's own read-ahead, so the device gets as much. `sysPath` is writable. */
-export function matchReadAhead(device: string, { stats }: BackingFile, sysPath: string): void {
+/**
+ * Direct I/O bypasses the store's own read-ahead, so the device gets as much. Writeback is not
+ * throttled, which would cost it a twentieth of its speed. `sysPath` is writable.
+ */
+export async function tuneLoop(
+  device: string,
+  { stats }: BackingFile,
+  sysPath: string,
+): Promise<void> {
   const store = `/sys/dev/block/${deviceNumber(BigInt(stats.dev))}`;
-  const setting = 'queue/read_ahead_kb';
-  const wanted = readAttribute(`${store}/${setting}`) ?? readAttribute(`${store}/../${setting}`);
-  if (!(Number(wanted) > Number(loopAttribute(device, setting)))) return;
-  try {
-    writeFileSync(`${sysPath}/block/${basename(device)}/${setting}`, `${wanted}`);
-  } catch (error) {
-    log.info(`${device} keeps its read-ahead: ${messageOf(error)}`);
-  }
+  const [readAhead, throttle] = ['queue/read_ahead_kb', 'queue/wbt_lat_usec'];
+  const wanted =
+    readAttribute(`${store}/${readAhead}`) ?? readAttribute(`${store}/../${readAhead}`);
+  const set = (name: string, value: string | undefined): Promise<void> =>
+    writeFile(`${sysPath}/block/${basename(device)}/${name}`, `${value}`).catch((error: unknown) =>
+      log.info(`${device} keeps its ${name}: ${messageOf(error)}`),
+    );
+  if (Number(wanted) > Number(loopAttribute(device, readAhead))) await set(readAhead, wanted);
+  if (Number(loopAttribute(device, throttle)) > 0) await set(throttle, '0');
 }
 
 export async function refreshLoopSize(device: string): Promise<void> {

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { constants, existsSync, readFileSync, rmSync } from 'node:fs';
 import { Fault, hasCode, messageOf } from '../errors.js';
 import { log } from '../log.js';
 import { listDirectory, replaceFile, replaceFileDurably } from './files.js';
@@ -7,13 +7,9 @@ import { ReadCache } from './read-cache.js';
 
 export const formatVersion = 1;
 
-interface Stored {
-  version?: number;
-}
-
 /** One versioned JSON file per name. A broken file reads as absent. */
 export class RecordStore<T extends object> {
-  private readonly cache?: ReadCache<Stored>;
+  private readonly cache?: ReadCache<T>;
 
   /** `cached` is for a store of few records, which are often read or asked for in vain. */
   constructor(
@@ -21,7 +17,7 @@ export class RecordStore<T extends object> {
     private readonly isSound: (record: Partial<T>) => boolean,
     { cached = false } = {},
   ) {
-    if (cached) this.cache = new ReadCache(parse);
+    if (cached) this.cache = new ReadCache((path) => this.parseSound(path));
   }
 
   read(name: string): T | undefined {
@@ -59,12 +55,7 @@ export class RecordStore<T extends object> {
 
   private readFile(path: string): T | undefined {
     try {
-      const stored = this.cache ? this.cache.get(path) : parse(path);
-      if (!stored) return undefined;
-      const { version, ...record } = stored;
-      if (version !== formatVersion) throw new Error(`its format version is ${version}`);
-      if (!this.isSound(record)) throw new Error('its fields are wrong');
-      return record as T;
+      return this.cache ? this.cache.get(path) : this.parseSound(path);
     } catch (error) {
       // The record may be sound, and taking it for lost would get it overwritten.
       if (hasCode(error, 'EIO', 'EMFILE', 'ENFILE', 'ENOMEM')) {
@@ -73,6 +64,13 @@ export class RecordStore<T extends object> {
       if (!hasCode(error, 'ENOENT')) log.warn(`ignoring the record ${path}: ${messageOf(error)}`);
       return undefined;
     }
+  }
+
+  private parseSound(path: string): T {
+    const { version, ...record } = parse(path);
+    if (version !== formatVersion) throw new Error(`its format version is ${version}`);
+    if (!this.isSound(record)) throw new Error('its fields are wrong');
+    return record as T;
   }
 
   private serialize(name: string, record: T): string {
@@ -88,11 +86,11 @@ export function fileNameOf(name: string): string {
   return `_${name.replace(/[^\w-]/g, '_').slice(0, 64)}_${digest}`;
 }
 
-/** Given a bare encoding, Node builds such an object at each read, for a fifth of its time. */
-const asText = { encoding: 'utf8' } as const;
+/** Noting the time of access would be a write. Node takes flags as a number, which its types deny. */
+const asText = { encoding: 'utf8', flag: constants.O_NOATIME as unknown as string } as const;
 
-function parse(path: string): Stored {
-  return (JSON.parse(readFileSync(path, asText)) ?? {}) as Stored;
+function parse(path: string): { version?: number } {
+  return (JSON.parse(readFileSync(path, asText)) ?? {}) as { version?: number };
 }
 
 function storedVersion(path: string): number {

@@ -163,7 +163,7 @@ describe('the store', () => {
     expect(directIo(LOOP_PATH)).toBe('1');
   });
 
-  it('is read ahead of as far as its own disk is', async () => {
+  it('is read ahead of as far as its own disk is, and written to without throttling', async () => {
     const home = makeScratch();
     const LOOP_PATH = await smallDisk(home, 'mkfs.ext4 -q', '64M');
     const readAhead = ([device]: string[]) => `/sys/block/${basename(device)}/queue/read_ahead_kb`;
@@ -177,6 +177,7 @@ describe('the store', () => {
     // The setting outlives a device's file.
     for (const file of [ofStore, ofVolume]) writeFileSync(file, usual);
     expect(seen).toBe('16384\n');
+    expect(readFileSync(ofVolume.replace('read_ahead_kb', 'wbt_lat_usec'), 'utf8')).toBe('0\n');
   });
 
   it('is used without direct I/O where it has none', async () => {

@@ -4,7 +4,7 @@ import { messageOf } from '../../errors.js';
 import { log } from '../../log.js';
 import { copyImage, extendImage } from '../../os/images.js';
 import { loopsOf, type BackingFile } from '../../os/loop-table.js';
-import { attachLoop, detachLoops, matchReadAhead, refreshLoopSize } from '../../os/loop.js';
+import { attachLoop, detachLoops, refreshLoopSize, tuneLoop } from '../../os/loop.js';
 import { osSettings } from '../../os/settings.js';
 import type {
   AtRest,
@@ -77,7 +77,7 @@ export class LoopDriver implements StorageDriver<LoopVolume> {
     await this.store.markUsed().catch((error: unknown) => log.warn(messageOf(error)));
     const file = this.fileOf(volume);
     const device = await attachLoop(file);
-    matchReadAhead(device, file, this.sysPath);
+    await tuneLoop(device, file, this.sysPath);
     // A discard punches a hole in the image, which would undo a reservation.
     return { kind: 'block', device, zeroed: true, discard: !volume.reserved };
   }
