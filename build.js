@@ -50,7 +50,7 @@ for (const { path, text } of program.outputFiles) {
 
 await build({
   ...output,
-  entryPoints: ['src/cli/launch.ts'],
+  entryPoints: ['src/cli/entry.ts'],
   outfile: join(outdir, 'rexray.js'),
   format: 'cjs',
   banner: { js: '#!/usr/bin/env node' },
