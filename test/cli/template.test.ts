@@ -74,6 +74,16 @@ describe('a template', () => {
     expect(() => render(written)).toThrow('column 3, at "index": the index 2 is out of range');
   });
 
+  it.for([
+    ['{{template "r" print . .}}', 'longer than 1 MiB'],
+    [
+      '{{if lt (len .) 60}}{{printf "%999d" 1}}{{template "r" print . 1}}{{template "r" print . 1}}{{end}}',
+      'does too much',
+    ],
+  ])('stops %s, which doubles its text or its work', ([body, cause]) => {
+    expect(() => render(`{{define "r"}}${body}{{end}}{{template "r" "x"}}`)).toThrow(cause);
+  });
+
   it('may nest and recurse only so deep', () => {
     expect(() => render(`{{${'('.repeat(5000)}}}`)).toThrow('nested more than 200 deep');
     expect(() => render('{{define "r"}}{{template "r"}}{{end}}{{template "r"}}')).toThrow(

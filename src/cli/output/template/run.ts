@@ -10,8 +10,14 @@ export interface Scope {
   variables: Map<Variable, unknown>;
 }
 
+/** A template that calls itself can double its text, or its work, each time. */
+const longestArguments = 2 ** 20;
+const mostWork = 2 ** 24;
+
 export class Run {
   private depth = 0;
+  /** Each action counts for the text that it prints, and a little more. */
+  private work = 0;
 
   constructor(private readonly template: Template) {}
 
@@ -63,6 +69,11 @@ export class Run {
   }
 
   protected call({ name, place }: Call, args: unknown[]): unknown {
+    const length = args.reduce<number>(
+      (sum, arg) => sum + (typeof arg === 'string' ? arg.length : 0),
+      0,
+    );
+    if (length > longestArguments) refuseAt(place, 'its arguments are longer than 1 MiB');
     return at(place, () => functions.get(name)?.[2](...args));
   }
 
@@ -85,13 +96,19 @@ export class Run {
   }
 
   private node(node: Node, scope: Scope): string {
-    if (node.kind === 'text') return node.text;
+    if (node.kind === 'text') return this.counted(node.text);
+    if ((this.work += 8) > mostWork) refuseAt(node.value.place, 'the template does too much');
     const value = this.evaluate(node.value, scope);
     if (node.kind === 'template') return this.invoke(node, value);
     this.bind(node.variables, [value], scope);
     if (node.kind !== 'action') return this.block(node, value, scope);
     if (node.variables.length > 0) return '';
-    return typeOf(value) === 'nil' ? '<no value>' : show(value);
+    return this.counted(typeOf(value) === 'nil' ? '<no value>' : show(value));
+  }
+
+  private counted(text: string): string {
+    this.work += text.length;
+    return text;
   }
 
   private deeper<T>(work: () => T): T {
