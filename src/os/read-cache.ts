@@ -6,7 +6,7 @@ export class ReadCache<T> {
 
   constructor(private readonly read: (path: string) => T) {}
 
-  /** Undefined if nothing is at the path. */
+  /** Undefined if nothing is at the path, or it is out of reach. */
   get(path: string): T | undefined {
     const kept = this.kept.get(path);
     // This is the cheapest way to find nothing.

@@ -70,6 +70,14 @@ describe('a host in trouble', () => {
     await expect(volumes.remove('pg')).rejects.toThrow(/protected/);
   });
 
+  it('does not list a store that cannot be read as an empty one', async () => {
+    const home = makeScratch();
+    const LOOP_PATH = join(home, 'store');
+    const { volumes } = await loopHost({ LOOP_PATH }, home);
+    symlinkSync(LOOP_PATH, LOOP_PATH);
+    await expect(volumes.names()).rejects.toThrow(/ELOOP/);
+  });
+
   it("leaves a newer release's record as it is", async () => {
     const { volumes, store } = await loopHost();
     await volumes.create('pg');

@@ -45,7 +45,8 @@ export class Shelf {
   }
 
   names(): string[] {
-    return this.listing.get(this.directory) ?? [];
+    // Only reading it tells a directory that is absent from one that is out of reach.
+    return this.listing.get(this.directory) ?? imagesIn(this.directory);
   }
 
   list(): Image[] {
