@@ -2,11 +2,12 @@ import { closeSync, constants, lstatSync, openSync, renameSync, writeSync } from
 import type { Config } from '../config/config.js';
 import { dataDirectories } from '../config/host.js';
 import { programSettings } from '../config/settings.js';
+import { MiB } from '../config/values.js';
 import { messageOf } from '../errors.js';
 import { configureLog, log, type LogLevel, type LogSink } from '../log.js';
 import { version } from '../version.js';
 
-const fullBytes = 10 * 2 ** 20;
+const fullBytes = 10 * MiB;
 
 let prettify: ((line: string) => string) | undefined;
 

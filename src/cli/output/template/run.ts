@@ -1,3 +1,4 @@
+import { MiB } from '../../../config/values.js';
 import { isEmpty } from '../struct.js';
 import { functions } from './functions.js';
 import { show } from './printf.js';
@@ -11,8 +12,8 @@ export interface Scope {
 }
 
 /** A template that calls itself can double its text, or its work, each time. */
-const longestArguments = 2 ** 20;
-const mostWork = 2 ** 24;
+const longestArguments = MiB;
+const mostWork = 16 * MiB;
 
 export class Run {
   private depth = 0;
