@@ -1,8 +1,8 @@
-import { writeFile } from 'node:fs/promises';
+import { open, writeFile, type FileHandle } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { messageOf } from '../errors.js';
+import { hasCode, messageOf } from '../errors.js';
 import { log } from '../log.js';
-import { waitFor } from '../wait.js';
+import { once, waitFor, within } from '../wait.js';
 import { CommandFault, run } from './command.js';
 import { deviceNumber, identifyDevice } from './device.js';
 import { readAttribute } from './files.js';
@@ -16,10 +16,14 @@ import {
 } from './loop-table.js';
 import { findFilesystems } from './probe.js';
 
+const patience = { timeoutMs: 20_000, delayMs: 2 };
+
 /** Attaches a file, with direct I/O where its store allows it, or finds the device that has it. */
 export async function attachLoop(file: BackingFile): Promise<string> {
   const [existing] = await loopsOf(file);
-  return existing ?? whileChanging(file, () => attachAnew(file));
+  // One whose detach is deferred could pass to another file under us. losetup calls that off.
+  if (existing && loopAttribute(existing, 'loop/autoclear') === '0') return existing;
+  return whileChanging(file, () => attachAnew(file));
 }
 
 async function attachAnew(file: BackingFile): Promise<string> {
@@ -45,15 +49,36 @@ async function fitSectors(device: string): Promise<void> {
   }
 }
 
-/** The kernel defers a detach while anyone has the device open, so this waits for it. */
 export async function detachLoops(file: BackingFile): Promise<void> {
-  for (const device of await loopsOf(file)) {
+  for (const device of await loopsOf(file)) await detachIfOwn(device, file);
+}
+
+/**
+ * The kernel defers a detach while anyone has the device open, and then gives its number to the
+ * next file. So it is held open from the check to the detach, which could else hit another volume.
+ */
+async function detachIfOwn(device: string, file: BackingFile): Promise<void> {
+  const held = await waitFor(`${device} to open`, () => openUnlessDetaching(device), patience);
+  const letGo = once(() => within(`${device} to close`, patience.timeoutMs, held.close()));
+  try {
+    if (!(await loopsOf(file)).includes(device)) return;
     const before = bindingOf(device);
-    const isLetGo = (): boolean => bindingOf(device) !== before;
     await whileChanging(file, async () => {
       await run('losetup', ['--detach', device]);
-      await waitFor(`${device} to be let go`, isLetGo, { timeoutMs: 20_000, delayMs: 2 });
+      await letGo();
+      await waitFor(`${device} to be let go`, () => bindingOf(device) !== before, patience);
     });
+  } finally {
+    await letGo();
+  }
+}
+
+async function openUnlessDetaching(device: string): Promise<FileHandle | undefined> {
+  try {
+    return await within(`${device} to open`, patience.timeoutMs, open(device, 'r'));
+  } catch (error) {
+    if (hasCode(error, 'ENXIO')) return undefined;
+    throw error;
   }
 }
 
