@@ -53,7 +53,7 @@ describe("the host's command line, with a managed plugin", () => {
       /no container has it mounted.*volume release pg/s,
     );
     await rexray('volume release pg');
-    expect(await engine.host.loops()).toEqual([]);
+    expect(engine.host.loops()).toEqual([]);
   });
 
   it('needs the token from off loopback, and sends it there only when told to', async () => {

@@ -61,7 +61,7 @@ describe('the managed plugin', () => {
   });
 
   it('does not keep busy a volume of the host service that was mounted when it started', async () => {
-    expect(await engine.host.loops()).toHaveLength(1);
+    expect(engine.host.loops()).toHaveLength(1);
     await engine.removeContainers();
     await expectReleased(engine);
   });

@@ -13,7 +13,7 @@ async function underWriter(volume: string, upset: () => Promise<unknown>, ...mor
   await upset();
   await writer.expectProgress();
   await expectLines(engine, volume, await writer.synced());
-  expect(await engine.host.loops()).toHaveLength(1);
+  expect(engine.host.loops()).toHaveLength(1);
 
   const synced = await writer.stop();
   await expectReleased(engine);
@@ -57,7 +57,7 @@ describe('no synced byte is lost, and the disk is let go afterwards', () => {
       'restarted',
       async () => {
         await engine.stopDaemon();
-        expect(await engine.host.loops()).toEqual([]);
+        expect(engine.host.loops()).toEqual([]);
         await engine.startDaemon('--live-restore');
       },
       '--restart=always',
@@ -86,11 +86,11 @@ describe('two installs under different aliases', () => {
     expect(await engine.status('second')).toMatchObject({ size: 2 });
 
     const firstSynced = await first.stop();
-    expect(await engine.host.loops()).toHaveLength(1);
+    expect(engine.host.loops()).toHaveLength(1);
     await engine.killPlugin();
     await second.expectProgress();
     const secondSynced = await second.stop();
-    expect(await engine.host.loops()).toEqual([]);
+    expect(engine.host.loops()).toEqual([]);
     await expectLines(engine, 'second', secondSynced);
 
     await engine.docker('plugin', 'rm', '--force', 'other');

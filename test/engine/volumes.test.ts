@@ -45,7 +45,7 @@ describe('the plugin, installed from a registry', () => {
     await engine.create('shared');
     const start = () => engine.startContainer('shared');
     const [first, second, third] = await Promise.all([start(), start(), start()]);
-    expect(await engine.host.loops()).toHaveLength(1);
+    expect(engine.host.loops()).toHaveLength(1);
     await engine.docker('exec', first, 'sh', '-c', 'echo shared >/d/file');
     await engine.docker('rm', '--force', first, second);
     expect((await engine.status('shared')).holders).toHaveLength(1);
@@ -113,7 +113,7 @@ describe("the plugin's container", () => {
   it("can write to the host's sysfs, as a SCSI rescan does", async () => {
     await engine.create('sysfs');
     await engine.startContainer('sysfs');
-    const [device] = await engine.host.loops();
+    const [device] = engine.host.loops();
     const attribute = `/sys/block/${device.replace('/dev/', '')}/queue/read_ahead_kb`;
     const before = Number(readFileSync(attribute, 'utf8'));
     await inPlugin(`echo ${before + 4} >/host${attribute}`);

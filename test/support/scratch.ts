@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import { closeSync, mkdtempSync, openSync, readFileSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -27,17 +27,34 @@ export function loopsUnder(directory: string): string[] {
   return own.map((line) => line.split(' ')[0]);
 }
 
+/**
+ * Detaches the devices that `owned` lists, and gives them. One whose detach was deferred can pass to
+ * another test at any moment, so each is held open and looked up again.
+ */
+export function freeLoops(owned: () => string[]): string[] {
+  const devices = owned();
+  for (const device of devices) {
+    let held: number | undefined;
+    try {
+      held = openSync(device, 'r');
+      if (owned().includes(device)) execFileSync('losetup', ['--detach', device]);
+    } catch (error) {
+      // The kernel is freeing it this instant.
+      if ((error as NodeJS.ErrnoException).code !== 'ENXIO') throw error;
+    } finally {
+      if (held !== undefined) closeSync(held);
+    }
+  }
+  return devices;
+}
+
 /** Frees whatever a test left under its directory, deletes it, and says what was left. */
 export function removeScratch(directory: string): string[] {
-  const left: string[] = [];
   const attempt = (command: string, ...args: string[]) => {
     execFileSync('sh', ['-c', '"$@" || true', 'sh', command, ...args], { stdio: 'ignore' });
   };
   // Devices first: a file on a mount that is gone no longer shows its path. Each goes with its mount.
-  for (const device of loopsUnder(directory)) {
-    left.push(device);
-    attempt('losetup', '--detach', device);
-  }
+  const left = freeLoops(() => loopsUnder(directory));
   for (const point of mountsUnder(directory).reverse()) {
     left.push(point);
     attempt('fsfreeze', '--unfreeze', point);

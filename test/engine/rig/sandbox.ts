@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { execa } from 'execa';
-import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
+import { execa, execaSync } from 'execa';
+import { freeLoops, makeScratch, removeScratch } from '../../support/scratch.js';
 
 export interface SandboxOptions {
   /**
@@ -47,10 +47,11 @@ export async function startSandbox(options: SandboxOptions = {}) {
   const run = async (program: string, ...args: string[]) => (await command(program, args)).stdout;
 
   /** The loop devices whose files are this host's. Their paths in sysfs say nothing here. */
-  async function loops() {
-    const files = await sh('find "$1" -name docker -prune -o -type f -printf "%i\\n"', directory);
+  function loops() {
+    const search = '-ignore_readdir_race -name docker -prune -o -type f -printf %i\\n'.split(' ');
+    const files = execaSync('find', [directory, ...search]).stdout;
     const inodes = files.split('\n').map((inode) => `${statSync(directory).dev} ${inode}`);
-    const table = JSON.parse(await sh('losetup --json --output NAME,BACK-MAJ:MIN,BACK-INO'));
+    const table = JSON.parse(execaSync`losetup --json --output NAME,BACK-MAJ:MIN,BACK-INO`.stdout);
     return (table.loopdevices as Record<string, string>[])
       .filter((row) => inodes.includes(`${encode(row['back-maj:min'])} ${row['back-ino']}`))
       .map(({ name }) => name);
@@ -84,7 +85,7 @@ export async function startSandbox(options: SandboxOptions = {}) {
       const thaw = `grep '^/dev/loop' /proc/mounts | cut -d' ' -f2 | grep ^/var/lib/ | xargs -rn1 fsfreeze -u`;
       await run('sh', '-c', thaw).catch(() => {});
       await crash();
-      for (const device of await loops()) await sh('losetup --detach "$1"', device);
+      freeLoops(loops);
       removeScratch(directory);
     },
   };

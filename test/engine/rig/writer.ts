@@ -46,5 +46,5 @@ export async function expectLines(engine: Engine, volume: string, synced: number
 
 /** No disk of the engine's host is attached, which also means that none is mounted anywhere. */
 export function expectReleased({ host }: Pick<Engine, 'host'>) {
-  return eventually(async () => expect(await host.loops()).toEqual([]));
+  return eventually(() => expect(host.loops()).toEqual([]));
 }
