@@ -10,7 +10,6 @@ BASE ?=
 SETTINGS ?=
 export DRIVER BASE
 
-isolated := test/support/isolated.sh
 vitest := npx vitest run
 lab-packages = $(shell find test/lab -name packages.txt)
 packages = $(filter-out $(lab-packages),$(shell find test -name packages.txt))
@@ -40,25 +39,25 @@ push: modules
 # These tests wait as much as they work, so more of them run at once than there are cores.
 test: packages rootfs check
 	$(vitest) --project package >.cache/package.log 2>&1 & \
-	$(isolated) $(vitest) --project root --project engine --maxWorkers 4; status=$$?; \
+	$(vitest) --project root --project engine --maxWorkers 4; status=$$?; \
 	wait $$! || status=$$?; cat .cache/package.log; exit $$status
 
 test-root: modules packages
-	$(isolated) $(vitest) --project root $(ARGS)
+	$(vitest) --project root $(ARGS)
 
 test-engine: packages rootfs
-	$(isolated) $(vitest) --project engine $(ARGS)
+	$(vitest) --project engine $(ARGS)
 
 test-lab: lab rootfs
-	$(isolated) $(vitest) --project lab $(ARGS)
+	$(vitest) --project lab $(ARGS)
 
 soak: modules packages
-	REXRAY_SOAK=1 $(isolated) $(vitest) --project quick --project root test/faults
+	REXRAY_SOAK=1 $(vitest) --project quick --project root test/faults
 	REXRAY_SOAK=1 $(MAKE) test-lab ARGS=test/lab/kernel/loop
 
 bench: lab rootfs
 	scripts/install-packages.sh bench/packages.txt
-	$(isolated) npx tsx bench/main.ts $(ARGS)
+	test/support/isolated.sh npx tsx bench/main.ts $(ARGS)
 
 generate: modules
 	npx tsx scripts/plugin-config.ts >config.json.new && mv config.json.new config.json

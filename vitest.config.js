@@ -1,16 +1,23 @@
 import { defineConfig } from 'vitest/config';
+import { isolatedPool } from './test/support/isolated-pool.js';
 
 const minutes = 60_000;
 const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
 const globalSetup = 'test/support/build-program.ts';
 
-const setupFiles = ['test/support/require-isolation.ts'];
+const isolated = {
+  globalSetup,
+  pool: isolatedPool,
+  setupFiles: ['test/support/require-isolation.ts'],
+};
 
 const project = (name, limit, test) => ({
   test: {
     name,
     testTimeout: limit,
     hookTimeout: limit,
+    // Patient, for a machine under load.
+    expect: { poll: { timeout: 1 * minutes } },
     ...test,
     setupFiles: ['test/support/quiet-log.ts', ...(test.setupFiles ?? [])],
   },
@@ -29,16 +36,14 @@ export default defineConfig({
       project('root', 3 * minutes, {
         include: ['test/**/*.root.test.ts'],
         exclude: apart,
-        globalSetup,
-        setupFiles,
+        ...isolated,
       }),
       project('engine', 5 * minutes, {
         include: ['test/engine/**/*.test.ts'],
-        globalSetup,
-        setupFiles,
+        ...isolated,
       }),
       project('package', 5 * minutes, { include: ['test/package/**/*.test.ts'] }),
-      project('lab', 10 * minutes, { include: ['test/lab/**/*.test.ts'], globalSetup, setupFiles }),
+      project('lab', 10 * minutes, { include: ['test/lab/**/*.test.ts'], ...isolated }),
     ],
   },
 });

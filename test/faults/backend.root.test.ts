@@ -27,8 +27,7 @@ async function serve(settings = {}) {
   return { ...host, api: backend.api, client, calls, attachments, restart };
 }
 
-const eventually = (work: () => Promise<unknown>) =>
-  expect.poll(work, { timeout: 60_000 }).toBeDefined();
+const eventually = (work: () => Promise<unknown>) => expect.poll(work).toBeDefined();
 
 describe('a backend that is slow', () => {
   it.for([

@@ -99,8 +99,7 @@ describe('a host in trouble', () => {
       await stop();
       removeScratch(home);
     });
-    const eventually = (work: () => Promise<unknown>) =>
-      expect.poll(work, { timeout: 60_000 }).toBeDefined();
+    const eventually = (work: () => Promise<unknown>) => expect.poll(work).toBeDefined();
     tools.before(
       'mount',
       `case "$*" in *stuck) until [ -e ${home}/go ]; do sleep 0.05; done;; esac`,
@@ -119,9 +118,9 @@ describe('a host in trouble', () => {
     tools.before('e2fsck', `${hold}; $real "$@"; touch ${home}/repaired; exit`);
     const { client, stop } = await startService({ PATH: tools.path }, home);
     client.mount('pg').catch(() => {});
-    await expect.poll(() => tools.calls('e2fsck'), { timeout: 60_000 }).toHaveLength(1);
+    await expect.poll(() => tools.calls('e2fsck')).toHaveLength(1);
     await stop();
     writeFileSync(join(home, 'go'), '');
-    await expect.poll(() => existsSync(join(home, 'repaired')), { timeout: 60_000 }).toBe(true);
+    await expect.poll(() => existsSync(join(home, 'repaired'))).toBe(true);
   });
 });

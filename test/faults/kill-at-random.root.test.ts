@@ -74,9 +74,7 @@ it(
       const held = (await volumes.list()).filter(({ holders }) => holders.length > 0);
       await Promise.all(held.map(({ name }) => client.unmount(name)));
       // What no hold speaks for is the sweep's to release.
-      await expect
-        .poll(() => [...mountsUnder(home), ...loopsUnder(home)], { timeout: 60_000 })
-        .toEqual([]);
+      await expect.poll(() => [...mountsUnder(home), ...loopsUnder(home)]).toEqual([]);
     } finally {
       await stop();
     }

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { program } from '../support/service.js';
-import { patiently, startMachine, type Machine } from './machine.js';
+import { startMachine, type Machine } from './machine.js';
 
 const unit = '/etc/systemd/system/rexray.service';
 
@@ -48,12 +48,12 @@ describe('with systemd', () => {
     machine
       .command('socat', ['-u', 'UNIX-RECVFROM:/run/notify,fork', `SYSTEM:${receiver}`])
       .catch(() => {});
-    await expect.poll(() => existsSync(machine.path('/run/notify')), patiently).toBe(true);
+    await expect.poll(() => existsSync(machine.path('/run/notify'))).toBe(true);
     machine
       .command(process.execPath, [program, 'start', '-f'], { NOTIFY_SOCKET: '/run/notify' })
       .catch(() => {});
 
-    await expect.poll(() => machine.run('cat', '/run/heard'), patiently).toContain('READY=1');
+    await expect.poll(() => machine.run('cat', '/run/heard')).toContain('READY=1');
     expect(await machine.run('head', '-1', '/run/sockets')).toBe('rexray.sock');
   });
 
@@ -92,7 +92,7 @@ describe('a bare start, as in the unit and the images of 0.11,', () => {
     child.catch(() => {});
     let output = '';
     child.stdout.on('data', (chunk) => (output += chunk));
-    await expect.poll(() => output, patiently).toContain('module default-docker listens on');
+    await expect.poll(() => output).toContain('module default-docker listens on');
   });
 });
 

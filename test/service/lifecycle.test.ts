@@ -9,7 +9,6 @@ import { PluginClient } from '../support/plugin-client.js';
 import { startService } from '../support/service.js';
 
 const pidFile = 'var/run/rexray/rexray.pid';
-const patiently = { timeout: 30_000 };
 
 /** A home whose background service ends with the test. */
 function makeServiceHome(files: Record<string, string> = {}) {
@@ -136,7 +135,7 @@ describe('the service', () => {
       onSignal(home, `require('fs').open(__dirname + '/fifo', () => {})`),
     );
     process.kill(service.pid, 'SIGUSR2');
-    await expect.poll(service.log, patiently).toContain('hooked');
+    await expect.poll(service.log).toContain('hooked');
     await service.stop();
     expect(existsSync(join(home.path, pidFile))).toBe(false);
   });
@@ -145,7 +144,7 @@ describe('the service', () => {
     const home = makeHome();
     const service = await serve(home, onSignal(home, `Promise.reject(new Error('stray'))`));
     process.kill(service.pid, 'SIGUSR2');
-    await expect.poll(service.log, patiently).toContain('unexpected: Error: stray');
+    await expect.poll(service.log).toContain('unexpected: Error: stray');
     expect(await service.client.list()).toEqual([]);
   });
 

@@ -7,7 +7,6 @@ import { globalFile, makeHome } from '../config/home.js';
 import { environmentIn, program, startService } from '../support/service.js';
 
 const logFile = 'var/log/rexray/rexray.log';
-const patiently = { timeout: 30_000 };
 const entriesIn = (file: string) =>
   readFileSync(file, 'utf8')
     .split('\n')
@@ -36,12 +35,12 @@ describe('the log', () => {
     await service.fail();
     const levels = () =>
       [...new Set(entriesIn(join(path, logFile)).map((entry) => entry.level))].sort();
-    await expect.poll(levels, patiently).toEqual(expected);
+    await expect.poll(levels).toEqual(expected);
     await service.stop();
     expect(levels()).toEqual(expected);
     const lines = (text: string) => text.split('\n').sort();
     await expect
-      .poll(() => lines(service.log()), patiently)
+      .poll(() => lines(service.log()))
       .toEqual(lines(readFileSync(join(path, logFile), 'utf8')));
   });
 

@@ -4,8 +4,6 @@ import type { Settings } from '../support/host.js';
 import { PluginClient } from '../support/plugin-client.js';
 import { program } from '../support/service.js';
 
-export const patiently = { timeout: 60_000 };
-
 /** A host of its own for one test, where the program uses its real default paths. */
 export async function startMachine(yaml?: string, options?: SandboxOptions) {
   const host = await startSandbox(options);

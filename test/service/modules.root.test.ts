@@ -5,7 +5,7 @@ import { PluginClient } from '../support/plugin-client.js';
 import { makeScratch, mountsUnder, removeScratch } from '../support/scratch.js';
 import { startService } from '../support/service.js';
 import { Tools } from '../support/tools.js';
-import { patiently, startMachine } from './machine.js';
+import { startMachine } from './machine.js';
 
 describe('modules', () => {
   it('keep volumes of the same name apart', async () => {
@@ -16,7 +16,7 @@ describe('modules', () => {
     const service = await startService({ REXRAY_CONFIG }, home);
     onTestFinished(async () => void (await service.stop(), removeScratch(home)));
     const second = new PluginClient(`${home}/two.sock`);
-    await expect.poll(() => second.list(), patiently).toEqual([]);
+    await expect.poll(() => second.list()).toEqual([]);
 
     writeFileSync(join(await service.client.mount('pg'), 'who'), 'first');
     const path = join(await second.mount('pg'), 'who');
@@ -102,7 +102,7 @@ describe('SIGTERM', () => {
     tools.forget();
     tools.before('mkfs.ext4', `while [ -d ${home} ]; do sleep 0.2; done; exit 1`);
     const hung = service.client.mount('other').catch(() => 'broken');
-    await expect.poll(() => tools.calls('mkfs.ext4'), patiently).not.toEqual([]);
+    await expect.poll(() => tools.calls('mkfs.ext4')).not.toEqual([]);
     expect([await service.stop(), await hung]).toEqual([0, 'broken']);
     expect(mountsUnder(home)).toEqual([join(home, 'var/lib/rexray/volumes/pg')]);
   });

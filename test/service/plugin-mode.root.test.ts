@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import type { Settings } from '../support/host.js';
 import { program } from '../support/service.js';
-import { patiently, startMachine, type Machine } from './machine.js';
+import { startMachine, type Machine } from './machine.js';
 
 const hostRoot = '/var/lib/host';
 
@@ -18,7 +18,7 @@ async function startPlugin(machine: Machine, variables: Settings = {}) {
   child.stdout.on('data', (chunk) => (output.stdout += chunk));
   child.stderr.on('data', (chunk) => (output.stderr += chunk));
   const client = machine.driver('rexray');
-  await expect.poll(() => client.call('Capabilities'), patiently).toBeDefined();
+  await expect.poll(() => client.call('Capabilities')).toBeDefined();
   const sizeOfNew = async () => (await client.create('pg'), (await client.get('pg')).Status.size);
   return { client, output, sizeOfNew };
 }
@@ -58,7 +58,7 @@ describe('in the managed plugin', () => {
   ])('each call reports what is wrong with %j', async (variables, cause) => {
     const { client, output } = await startPlugin(await startMachine(), variables);
     await expect(client.create('pg')).rejects.toThrow(cause);
-    await expect.poll(() => output.stderr, patiently).toContain('cannot serve');
+    await expect.poll(() => output.stderr).toContain('cannot serve');
   });
 
   it('a broken config.yml is reported, and takes effect as soon as it is mended', async () => {
@@ -74,14 +74,12 @@ describe('in the managed plugin', () => {
     const machine = await startMachine('rexray.modules.default-docker.disabled: true');
     await machine.start();
     const { client, output } = await startPlugin(machine, { REXRAY_LOGLEVEL: 'info' });
-    await expect
-      .poll(() => output.stdout, patiently)
-      .toContain('module default-admin did not start');
+    await expect.poll(() => output.stdout).toContain('module default-admin did not start');
     expect(output.stdout).toContain('module default-docker listens on');
     expect(existsSync(machine.path(`${hostRoot}/var/run/rexray/control`))).toBe(true);
     expect(output.stderr).toBe('');
 
     await expect(client.create('pg', { size: 'big' })).rejects.toThrow();
-    await expect.poll(() => output.stderr, patiently).toContain('"level":"error"');
+    await expect.poll(() => output.stderr).toContain('"level":"error"');
   });
 });

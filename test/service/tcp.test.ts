@@ -13,7 +13,7 @@ async function serve(home: string, keys: object, file = 'two.spec') {
   const REXRAY_CONFIG = JSON.stringify({ rexray: { modules: { two } } });
   const service = await startService({ REXRAY_CONFIG }, home);
   onTestFinished(async () => void (await service.stop()));
-  await expect.poll(() => existsSync(join(home, file)), { timeout: 30_000 }).toBe(true);
+  await expect.poll(() => existsSync(join(home, file))).toBe(true);
   return readFileSync(join(home, file), 'utf8');
 }
 

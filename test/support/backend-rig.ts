@@ -23,7 +23,7 @@ export function gate() {
     return opened;
   };
   const reachedBy = (count: number) =>
-    expect.poll(() => waiting, { timeout: 60_000, interval: 10 }).toBeGreaterThanOrEqual(count);
+    expect.poll(() => waiting, { interval: 10 }).toBeGreaterThanOrEqual(count);
   return { passed, open, reachedBy };
 }
 

@@ -1,7 +1,9 @@
+import { readlinkSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 
-if (process.getuid?.() !== 0 || Object.keys(networkInterfaces()).join() !== 'lo') {
-  throw new Error(
-    'These tests need root and only loopback. Run them under test/support/isolated.sh',
-  );
+const isShared = (kind: string) =>
+  readlinkSync(`/proc/self/ns/${kind}`) === readlinkSync(`/proc/${process.ppid}/ns/${kind}`);
+
+if (['mnt', 'net'].some(isShared) || Object.keys(networkInterfaces()).join() !== 'lo') {
+  throw new Error('This test file has no namespaces of its own: see test/support/isolated-pool.ts');
 }

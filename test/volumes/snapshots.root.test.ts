@@ -89,7 +89,7 @@ describe('copies', () => {
       `$real "$@"; touch ${home}/copied; until [ -e ${home}/go ]; do sleep 0.02; done; exit 1`,
     );
     const cloning = volumes.create('copy', { volumeName: 'pg' });
-    await expect.poll(() => existsSync(join(home, 'copied')), { timeout: 30_000 }).toBe(true);
+    await expect.poll(() => existsSync(join(home, 'copied'))).toBe(true);
     expect([await volumes.get('copy'), (await volumes.names()).length]).toEqual([undefined, 1]);
     writeFileSync(join(home, 'go'), '');
     await expect(cloning).rejects.toThrow(/cp .* failed/);
@@ -131,7 +131,7 @@ describe('a snapshot', () => {
       {},
       { REXRAY_VOLUME_SNAPSHOT_FREEZETIMEOUT: '500ms' },
     );
-    tools.before('cp', 'exec sleep 2');
+    tools.before('cp', 'exec sleep 100');
     await expect(volumes.createSnapshot('pg', { name: 'snap' })).rejects.toThrow(/gave up waiting/);
     await expectWritable(path);
     expect(await volumes.listSnapshots()).toEqual([]);
@@ -208,9 +208,7 @@ describe('a schedule', () => {
     await after(1, volumes);
     expect(tools.calls('fsfreeze --freeze')).toHaveLength(1);
     const stat = `/proc/${readFileSync(join(home, 'pid'), 'utf8').trim()}/stat`;
-    await expect
-      .poll(() => sh('cat "$1" || echo ") Z"', stat), { timeout: 30_000 })
-      .toMatch(/\) Z/);
+    await expect.poll(() => sh('cat "$1" || echo ") Z"', stat)).toMatch(/\) Z/);
   });
 
   it('can be ended on a held volume', async () => {

@@ -118,7 +118,7 @@ describe("the host's space", () => {
     await sh('sync -f "$1"', path);
     expect(taken(image('pg'))).toBeGreaterThan(20);
     await sh('rm "$1/file"; sync -f "$1"', path);
-    await expect.poll(() => taken(image('pg')), { timeout: 30_000 }).toBeLessThan(5);
+    await expect.poll(() => taken(image('pg'))).toBeLessThan(5);
   });
 
   it.for(['ext4', 'xfs', 'btrfs'])(

@@ -8,8 +8,6 @@ import { startSandbox, type Sandbox, type SandboxOptions } from './sandbox.js';
 /** The test image. Its /seed has content, for copy-up. */
 export const image = 'busybox';
 
-const anyAdminPort = { 'REXRAY_MODULES_DEFAULT-ADMIN_HOST': 'tcp://127.0.0.1:0' };
-
 const importImage = `
 mkdir -p /run/image/bin /run/image/seed
 cd /run/image
@@ -60,8 +58,7 @@ export async function startEngine(
 
     async install(settings: Settings = {}, alias = 'rexray', ...flags: string[]) {
       const install = ['install', '--grant-all-permissions', '--alias', alias, ...flags];
-      const all = { ...(options.sharedNetwork && anyAdminPort), ...settings };
-      await docker('plugin', ...install, await engine.reference(), ...assignments(all));
+      await docker('plugin', ...install, await engine.reference(), ...assignments(settings));
     },
 
     /** Disables the plugin, changes these variables, and enables it. "" unsets one. */

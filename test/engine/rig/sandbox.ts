@@ -5,10 +5,7 @@ import { execa, execaSync } from 'execa';
 import { freeLoops, makeScratch, removeScratch } from '../../support/scratch.js';
 
 export interface SandboxOptions {
-  /**
-   * The tests' network, to reach their simulators. Other files run there meanwhile, so the admin
-   * port is left to module-examples. Otherwise it has loopback alone; add links by the sandbox's `pid`.
-   */
+  /** The test file's network, to reach its simulators. Otherwise add links by the sandbox's `pid`. */
   sharedNetwork?: boolean;
   /** An earlier sandbox's directory, to start that host again after a `crash`. */
   directory?: string;

@@ -156,7 +156,7 @@ describe('a real Keystone', () => {
     // Setting a password revokes the user's tokens, up to the end of that second.
     await admin.call('PATCH', `${identity}/users/${user.id}`, { user: { password } });
     await expect.poll(look, { timeout: 120_000, interval: 1000 }).toMatch(/401/);
-    await expect.poll(() => other.driver.find('known'), { timeout: 60_000 }).toBeDefined();
+    await expect.poll(() => other.driver.find('known')).toBeDefined();
   });
 });
 

@@ -120,9 +120,7 @@ describe('logins', () => {
     const { addrs } = sessions.find((session) => session.entity_name === 'client.docker');
     const [{ addr, nonce }] = addrs.addrvec;
     await ceph.admin('ceph osd blocklist add "$1"', `${addr}/${nonce}`);
-    await expect
-      .poll(() => names(fenced).catch(String), { timeout: 60_000 })
-      .toMatch(/Ceph cannot/);
+    await expect.poll(() => names(fenced).catch(String)).toMatch(/Ceph cannot/);
     expect(await names(fenced)).toContain('limited');
   });
 });

@@ -132,8 +132,7 @@ describe('a Mount that is held up', () => {
       'mkfs.ext4',
       `touch ${host.home}/waiting; until [ -e ${host.home}/go ]; do sleep 0.02; done`,
     );
-    const waiting = () =>
-      expect.poll(() => existsSync(join(host.home, 'waiting')), { timeout: 30_000 }).toBe(true);
+    const waiting = () => expect.poll(() => existsSync(join(host.home, 'waiting'))).toBe(true);
     return { ...host, waiting, go: () => writeFileSync(join(host.home, 'go'), '') };
   }
 

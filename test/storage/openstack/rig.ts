@@ -36,8 +36,7 @@ export const only = (method: string) => ({
   when: (call: { method: string }) => call.method === method,
 });
 
-export const eventually = <T>(probe: () => T) =>
-  expect.poll(probe, { timeout: 60_000, interval: 10 });
+export const eventually = <T>(probe: () => T) => expect.poll(probe, { interval: 10 });
 
 /** A volume as REX-Ray left it: no metadata, and ext4 with `data/file`, which holds its name. */
 export async function addOldVolume({ state }: Cloud, name: string): Promise<Volume> {

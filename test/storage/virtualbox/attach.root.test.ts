@@ -107,7 +107,7 @@ describe('attaching a VirtualBox disk', () => {
     const looks = () => api.calls.filter(calling('IMedium_getState')).length;
     const before = looks();
     const attaching = a.driver.attach(volume);
-    await expect.poll(looks, { timeout: 60_000 }).toBeGreaterThan(before + 2);
+    await expect.poll(looks).toBeGreaterThan(before + 2);
     expect(holders()).toEqual([]);
     task.open();
     await Promise.all([copying, attaching]);

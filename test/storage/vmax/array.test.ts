@@ -50,7 +50,7 @@ describe("a VMAX's devices as volumes", () => {
     provider.pace = job.passed;
     servers[0].inject('lose the answer', { when: isAction });
     const creating = a.driver.create(specOf('pg'));
-    await expect.poll(() => servers[0].calls.length, { timeout: 60_000 }).toBeGreaterThan(2);
+    await expect.poll(() => servers[0].calls.length).toBeGreaterThan(2);
     job.open();
     expect([(await creating).id]).toEqual(array.named('rexray_pg').map(({ id }) => id));
   });

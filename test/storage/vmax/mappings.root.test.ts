@@ -16,14 +16,12 @@ async function start() {
   return { ...rig, lun, volume, holders };
 }
 
-const patiently = { timeout: 60_000, interval: 10 };
-
 describe('a raw device mapping', () => {
   it("mounts REX-Ray's volume with its files, lets the cluster see it, and goes cleanly", async () => {
     const { a, array, inventory, machines, lun } = await start();
     await formatAsOldVolume(lun.platter.file, 'from 2016');
     expect(await read(a, await a.volumes.mount('pg', 'x'))).toBe('from 2016');
-    await expect.poll(() => inventory.hosts[1].reaches(lun), patiently).toBe(true);
+    await expect.poll(() => inventory.hosts[1].reaches(lun)).toBe(true);
     const { fileName } = machines[0].disks.at(-1)!;
     await a.volumes.unmount('pg', 'x');
     expect([machines[0].surprises, inventory.deletedFiles]).toEqual([[], [fileName]]);
@@ -48,7 +46,7 @@ describe('a raw device mapping', () => {
     servers[1].inject({ until: hearing.passed }, { when: isPoll });
     const detaching = a.driver.detach(volume);
     await hearing.reachedBy(1);
-    await expect.poll(holders, patiently).toEqual([]);
+    await expect.poll(holders).toEqual([]);
     const path = await b.volumes.mount('pg', 'y');
     hearing.open();
     await detaching;
