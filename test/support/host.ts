@@ -22,14 +22,20 @@ export function configOf(settings: Settings): Config {
 }
 
 /** Pass an earlier host's `home` to restart it. */
-export async function startHost(settings: Settings = {}, home = makeScratch()) {
-  const config = configOf({ REXRAY_HOME: home, REXRAY_VOLUME_MOUNT_WAIT: '2s', ...settings });
-  const backends = new Backends(config);
-  const volumes = new Volumes(config, backends);
-  const { driver } = await backends.choose();
-  const stop = async () => {
-    await volumes.close();
-    return removeScratch(home);
-  };
-  return { volumes, driver, sh, stop, home } satisfies TestHost & { home: string };
+export async function startHost(settings: Settings = {}, earlierHome?: string) {
+  const home = earlierHome ?? makeScratch();
+  try {
+    const config = configOf({ REXRAY_HOME: home, REXRAY_VOLUME_MOUNT_WAIT: '2s', ...settings });
+    const backends = new Backends(config);
+    const volumes = new Volumes(config, backends);
+    const { driver } = await backends.choose();
+    const stop = async () => {
+      await volumes.close();
+      return removeScratch(home);
+    };
+    return { volumes, driver, sh, stop, home } satisfies TestHost & { home: string };
+  } catch (error) {
+    if (!earlierHome) removeScratch(home);
+    throw error;
+  }
 }
