@@ -25,18 +25,21 @@ export class Initiator {
 
   /** Acts on what was written to sysfs. */
   react() {
-    for (const [lun, { name, map }] of this.disks) {
-      if (!this.take(`block/${name}/device/delete`)) continue;
-      if (this.offered.get(lun) === map) map.volume.platter!.unplug(this.machine);
-      fs.rmSync(join(this.machine.sys, 'block', name), { recursive: true, force: true });
-      this.disks.delete(lun);
-    }
+    // The kernel ends a scan before its write returns, so a scan never undoes a later delete.
+    const deleted = [...this.disks].filter(([, { name }]) =>
+      this.take(`block/${name}/device/delete`),
+    );
     const asked = this.take(scan).split(' ')[2];
     for (const [lun, map] of this.offered) {
       if (this.disks.has(lun) || (asked !== '-' && asked !== String(lun))) continue;
       const name = this.machine.freeName(names);
       map.volume.platter!.plug(this.machine, name, attributesOf(map));
       this.disks.set(lun, { name, map });
+    }
+    for (const [lun, { name, map }] of deleted) {
+      if (this.offered.get(lun) === map) map.volume.platter!.unplug(this.machine);
+      fs.rmSync(join(this.machine.sys, 'block', name), { recursive: true, force: true });
+      this.disks.delete(lun);
     }
   }
 

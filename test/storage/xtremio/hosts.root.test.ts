@@ -65,3 +65,14 @@ describe("xtremio's hosts", () => {
     expect(holders()).toEqual([]);
   });
 });
+
+describe("the simulator's SCSI layer", () => {
+  it('ends a scan before a later delete, as the kernel does', async () => {
+    const { a, kernel } = await twoHosts();
+    await a.attach('pg');
+    kernel.machine.write('class/scsi_host/host2/scan', '- - 2');
+    kernel.machine.write(`block/${kernel.disks.get(2)!.name}/device/delete`, '1');
+    kernel.react();
+    expect([...kernel.disks.keys()]).toEqual([1]);
+  });
+});
