@@ -22,11 +22,13 @@ export class Reflinks {
 
   async workBetween(file: BackingFile, directory: string): Promise<boolean> {
     const { dev } = file.stats;
+    const known = this.known.get(keyOf(dev, directory));
+    if (known !== undefined) return known;
     return (await this.files.stat(directory))?.dev === dev && this.workOn(dev, directory);
   }
 
   private async workOn(disk: number | undefined, directory: string): Promise<boolean> {
-    const key = `${disk} ${directory}`;
+    const key = keyOf(disk, directory);
     try {
       const works = this.known.get(key) ?? (await this.probe(directory));
       this.known.set(key, works);
@@ -49,4 +51,8 @@ export class Reflinks {
       await files.remove(other);
     }
   }
+}
+
+function keyOf(disk: number | undefined, directory: string): string {
+  return `${disk} ${directory}`;
 }
