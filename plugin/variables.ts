@@ -44,6 +44,8 @@ function globalVariables(setting: Setting): Variable[] {
 
 function moduleVariables(setting: Setting): Variable[] {
   const name = variableName(`rexray.modules.${defaultModule}.${setting.key}`);
+  // These stay, since `docker plugin set` fails on a variable that the plugin no longer lists.
+  if (setting.global) return withFile(setting, name, `Not read. Set ${variableName(setting.key)}`);
   return withFile(setting, name, `${setting.key} of ${defaultModule}`);
 }
 

@@ -13,8 +13,9 @@ function table(headings: string[], rows: string[][]): string {
   return [row(headings), `|${'---|'.repeat(headings.length)}`, ...rows.map(row)].join('\n');
 }
 
-function meaningOf({ help, secret }: Setting): string {
-  return help.replaceAll('<', '&lt;') + (secret ? '. **Secret**' : '');
+function meaningOf({ help, secret, global }: Setting): string {
+  const marks = (secret ? '. **Secret**' : '') + (global ? '. **Global**' : '');
+  return help.replaceAll('<', '&lt;') + marks;
 }
 
 function rowOf(setting: Setting): string[] {
@@ -49,6 +50,7 @@ console.log(`# Settings
 [Configuration](configuration.md) says where settings go and which source wins. The column "Also" has a setting's other
 names. Each key there has its variable and flag by the usual rule, and \`OPS\` is short for
 \`${operations}\`. A secret can be read from the file that \`<key>File\` names.
+A global setting has one value for all modules.
 
 ${sections.join('\n\n')}
 

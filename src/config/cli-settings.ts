@@ -19,18 +19,21 @@ export const cliSettings = {
   format: setting({
     key: 'rexray.cli.format',
     type: format,
+    global: true,
     default: 'table',
     help: 'How commands print without -f: table, json, jsonp or yml',
   }),
   dialect: setting({
     key: 'rexray.cli.dialect',
     type: oneOf<Dialect>('0.3', '0.11'),
+    global: true,
     default: '0.3',
     help: 'The REX-Ray that commands follow where 0.3 and 0.11 differ, as in the fields of -f json',
   }),
   target: setting({
     key: 'rexray.cli.target',
     type: text,
+    global: true,
     help: "The service that commands act through: its name or ID, or none. Default: this host's only one",
     flag: 'target',
   }),

@@ -23,6 +23,8 @@ export interface Setting<T = unknown> {
   variables?: readonly string[];
   /** A short flag name, beside the one that the key gives. */
   flag?: string;
+  /** It has one value for the whole program, and is not read under a module. */
+  global?: boolean;
   /** REX-Ray had it, and here it decides nothing. Left out of help and docs. */
   retired?: boolean;
 }

@@ -15,6 +15,7 @@ export const programSettings = {
   logLevel: setting({
     key: 'rexray.logLevel',
     type: logLevel,
+    global: true,
     default: 'warn',
     help: 'How much to log: panic, fatal, error, warn, info or debug',
     aliases: [
@@ -27,18 +28,21 @@ export const programSettings = {
   config: setting({
     key: 'rexray.config',
     type: text,
+    global: true,
     help: 'One more configuration file, over the standard ones: its path, or its YAML',
     flag: 'config',
   }),
   module: setting({
     key: 'rexray.module',
     type: text,
+    global: true,
     help: 'The one Docker module to serve or to act on. Default: serve all, act on default-docker or else the only enabled one',
     flag: 'module',
   }),
   host: setting({
     key: 'rexray.host',
     type: text,
+    global: true,
     help: "The admin address at which commands reach a service. Default: this host's service",
     flag: 'host',
   }),

@@ -4,7 +4,7 @@ import { hostRootVariable } from '../config/host.js';
 import { moduleNames, moduleSettings } from '../config/modules.js';
 import { retiredSections } from '../config/retired.js';
 import { csiModule, modulesKey, sections, servicesKey } from '../config/scopes.js';
-import { keysOf, variableName } from '../config/setting.js';
+import { keysOf, nameOf, variableName } from '../config/setting.js';
 import { allSettings } from './settings.js';
 
 const plainVariables = [
@@ -26,7 +26,20 @@ export function findUnknown(config: Config): string[] {
         : `${given?.source}: ${key} ${hint}`;
     }),
   );
-  return [...keys, ...unknownVariables(config), ...unexpanded(config)];
+  return [...keys, ...unknownVariables(config), ...unexpanded(config), ...misplaced(config)];
+}
+
+function misplaced(config: Config): string[] {
+  const globals = allSettings.filter((setting) => setting.global);
+  return moduleNames(config).flatMap((name) => {
+    const scoped = config.forModule(name);
+    return globals.flatMap((setting) => {
+      const found = scoped.find(setting);
+      return found?.scoped
+        ? `${found.source}: ${nameOf(setting)} is not read under a module. Set it at the top level`
+        : [];
+    });
+  });
 }
 
 /** 0.11 put a variable's value in place of `$NAME` in every setting. */

@@ -107,9 +107,9 @@ describe('modules', () => {
   });
 });
 
-describe('an unknown name', () => {
-  const warningsOf = (yaml: string, variables = {}) => findUnknown(configFrom(yaml, variables));
+const warningsOf = (yaml: string, variables = {}) => findUnknown(configFrom(yaml, variables));
 
+describe('an unknown name', () => {
   it.each([
     ['isilon.pasword', 'isilon.password'],
     ['rexray.storageDriver', 'rexray.storageDrivers'],
@@ -138,5 +138,29 @@ describe('an unknown name', () => {
       'the variable REXRAY_PREMPT is not a setting. Did you mean REXRAY_PREEMPT?',
       'the variable ISILON_PASSWORD_FILE is not a setting. Did you mean ISILON_PASSWORDFILE?',
     ]);
+  });
+});
+
+describe('a global setting under a module', () => {
+  it('gets a warning in a file, without its value', () => {
+    const yaml = 'rexray.modules.fast.rexray.alerts.webhook: http://127.0.0.1/hunter2';
+    expect(warningsOf(yaml)).toEqual([
+      expect.stringMatching(
+        /^\/\S*config\.yml:1: rexray\.alerts\.webhook \(REXRAY_ALERTS_WEBHOOK\) is not read under a module\. Set it at the top level$/,
+      ),
+    ]);
+  });
+
+  it('gets a warning as a variable, unless that is empty as in a new plugin', () => {
+    const name = 'REXRAY_MODULES_DEFAULT-DOCKER_REXRAY_LOGLEVEL';
+    expect(warningsOf('', { [name]: 'debug' })).toEqual([
+      expect.stringContaining(`${name}: rexray.logLevel (REXRAY_LOGLEVEL) is not read under`),
+    ]);
+    expect(warningsOf('', { [name]: '' })).toEqual([]);
+  });
+
+  it("is not taken for the module's own address, or for the setting at the top level", () => {
+    const yaml = 'rexray.modules.fast.host: unix:///run/fast.sock\nrexray.logLevel: info';
+    expect(warningsOf(yaml)).toEqual([]);
   });
 });

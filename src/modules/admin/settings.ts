@@ -11,6 +11,7 @@ export const adminSettings = {
   name: setting({
     key: 'rexray.admin.name',
     type: text,
+    global: true,
     help: "What the command line's --target calls this service. Default: host, or the plugin's ID",
   }),
   engine: setting({
@@ -23,12 +24,14 @@ export const adminSettings = {
   webhook: setting({
     key: 'rexray.alerts.webhook',
     type: httpUrl,
+    global: true,
     secret: true,
     help: 'A URL that gets a POST when a warning or an error begins, and when it ends',
   }),
   webhookInterval: setting({
     key: 'rexray.alerts.interval',
     type: duration,
+    global: true,
     default: '30s',
     help: 'How often the service looks for something to tell the webhook',
   }),
