@@ -9,6 +9,7 @@ import { copyPython } from '../../../scripts/copy-python.js';
 export function preparedFiles(): string {
   const hash = createHash('sha256');
   for (const file of ['prepare.sh', 'init.sh']) hash.update(readFileSync(inRig(file)));
+  hash.update(process.env.REXRAY_TEST_KERNEL ?? '');
   const cache = process.env.XDG_CACHE_HOME || join(homedir(), '.cache');
   const directory = join(cache, 'rexray', `guest-${hash.digest('hex').slice(0, 12)}`);
   if (!existsSync(directory)) throw new Error(`no guest kernel yet: run ${inRig('prepare.sh')}`);

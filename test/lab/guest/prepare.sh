@@ -1,9 +1,11 @@
 #!/bin/sh
 # Unpacks Debian's kernel and builds the guests' initramfs, once for each version of these files.
+# REXRAY_TEST_KERNEL names another kernel's package, by its absolute path.
 set -eu
 here=$(dirname "$(realpath "$0")")
 PATH=$PATH:/usr/sbin:/sbin
-name=guest-$(cat "$here/prepare.sh" "$here/init.sh" | sha256sum | cut -c1-12)
+kernel=${REXRAY_TEST_KERNEL:-}
+name=guest-$(printf %s "$kernel" | cat "$here/prepare.sh" "$here/init.sh" - | sha256sum | cut -c1-12)
 # shellcheck source=test/lab/draft.sh
 . "$here/../draft.sh"
 
@@ -11,7 +13,7 @@ download() {
   package=$(apt-cache depends linux-image-amd64 | sed -n 's/.*Depends: \(linux-image-.*\)/\1/p')
   [ -n "$package" ] && apt-get -qq -o APT::Sandbox::User=root download "$package"
 }
-download || { apt-get -qq update && download; }
+if [ -n "$kernel" ]; then cp "$kernel" kernel.deb; else download || { apt-get -qq update && download; }; fi
 mkdir guest
 dpkg-deb --fsys-tarfile ./*.deb | tar -x -C guest --exclude=doc --exclude=sound --exclude=gpu \
   --exclude=media --exclude=wireless --exclude=ethernet --exclude=infiniband --exclude=staging
