@@ -7,7 +7,7 @@ const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
 const globalSetup = 'test/support/build-program.ts';
 
 const isolated = {
-  globalSetup,
+  globalSetup: [globalSetup, 'test/support/idle-loops.ts'],
   pool: isolatedPool,
   setupFiles: ['test/support/require-isolation.ts'],
 };

@@ -1,10 +1,10 @@
-import { readdirSync, symlinkSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { join, relative } from 'node:path';
-import { execa } from 'execa';
 import { propagatedMount } from '../src/volumes/index.js';
 import { startEngine, type Engine } from '../test/engine/rig/engine.js';
 import type { Settings } from '../test/support/host.js';
+import noteLoops from '../test/support/idle-loops.js';
 import { PluginClient } from '../test/support/plugin-client.js';
 import { makeScratch, removeScratch } from '../test/support/scratch.js';
 
@@ -44,7 +44,7 @@ export async function withPlugin<T>(
 ): Promise<T> {
   const engine = await startEngine();
   const { host } = engine;
-  const earlierLoops = readdirSync('/sys/block');
+  const removeAddedLoops = noteLoops();
   try {
     await engine.install(settings);
     const id = await engine.pluginId();
@@ -57,9 +57,8 @@ export async function withPlugin<T>(
       work({ ...subject, locate, engine }),
     );
   } finally {
-    const added = host.loops().filter((path) => !earlierLoops.includes(relative('/dev', path)));
     await engine.stop();
-    await execa('perl', ['-e', removeLoops, ...added]);
+    await removeAddedLoops();
   }
 }
 
@@ -78,9 +77,6 @@ export async function forRange(
   };
   await Promise.all(Array.from({ length: 8 }, lane));
 }
-
-/** The kernel keeps every loop device that it was made to add, and refuses to drop one in use. */
-const removeLoops = `open my $control, '<', '/dev/loop-control'; ioctl $control, 0x4C81, 0 + s/\\D+//r for @ARGV`;
 
 async function withSocket<T>(
   socket: string,
