@@ -19,7 +19,7 @@ vitest := npx vitest run
 lab-packages = $(shell find test/lab -name packages.txt)
 packages = $(filter-out $(lab-packages),$(shell find test -name packages.txt))
 
-.PHONY: check up down plugin push release test test-root test-engine test-lab coverage soak bench generate
+.PHONY: check up down plugin push release test test-long test-root test-engine test-lab coverage soak bench generate
 .PHONY: rootfs modules packages engine lab
 .NOTPARALLEL:
 
@@ -49,6 +49,9 @@ release: modules
 test: packages engine rootfs check
 	$(vitest) --project root --project engine --maxWorkers 4
 
+test-long: packages engine rootfs
+	$(vitest) --project long --maxWorkers 4 $(ARGS)
+
 test-root: modules packages
 	$(vitest) --project root $(ARGS)
 
@@ -62,7 +65,7 @@ coverage: modules packages
 	npm run --silent coverage
 
 soak: modules packages
-	REXRAY_SOAK=1 $(vitest) --project quick --project root test/faults
+	REXRAY_SOAK=1 $(vitest) --project quick --project root --project long test/faults
 	REXRAY_SOAK=1 $(MAKE) test-lab ARGS="test/lab/kernel/loop test/lab/luks"
 
 bench: lab rootfs

@@ -4,6 +4,11 @@ import { LongestFirst } from './test/support/longest-first.js';
 
 const minutes = 60_000;
 const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
+/** These root and engine tests would take `make test` beyond twelve minutes. */
+const long = [
+  'test/faults/{kill-each-step,model-states,ordinary-life}.root.test.ts',
+  'test/engine/{drivers,snapshots}.test.ts',
+];
 const globalSetup = 'test/support/build-program.ts';
 
 const isolated = {
@@ -44,13 +49,15 @@ export default defineConfig({
       }),
       project('root', 3 * minutes, {
         include: ['test/**/*.root.test.ts'],
-        exclude: apart,
+        exclude: [...apart, ...long],
         ...isolated,
       }),
       project('engine', 5 * minutes, {
         include: ['test/engine/**/*.test.ts'],
+        exclude: long,
         ...isolated,
       }),
+      project('long', 5 * minutes, { include: long, ...isolated }),
       project('package', 5 * minutes, { include: ['test/package/**/*.test.ts'] }),
       project('lab', 10 * minutes, { include: ['test/lab/**/*.test.ts'], ...isolated }),
     ],

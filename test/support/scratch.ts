@@ -1,5 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { closeSync, mkdtempSync, openSync, readFileSync, realpathSync, rmSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  mkdtempSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -22,9 +31,20 @@ export function mountsUnder(directory: string): string[] {
 
 /** Loop devices are shared by all namespaces, so a test looks at its own alone. */
 export function loopsUnder(directory: string): string[] {
-  const listing = execFileSync('losetup', ['-ln', '-O', 'NAME,BACK-FILE'], { encoding: 'utf8' });
-  const own = listing.split('\n').filter((line) => line.includes(`${directory}/`));
-  return own.map((line) => line.split(' ')[0]);
+  return readdirSync('/sys/block')
+    .filter((name) => backingFileOf(name).includes(`${directory}/`))
+    .map((name) => `/dev/${name}`);
+}
+
+/** Empty for a device that has none, or is losing it. */
+function backingFileOf(name: string): string {
+  const path = `/sys/block/${name}/loop/backing_file`;
+  try {
+    return existsSync(path) ? readFileSync(path, 'utf8') : '';
+  } catch (error) {
+    if (['ENOENT', 'ENODEV'].includes((error as NodeJS.ErrnoException).code!)) return '';
+    throw error;
+  }
 }
 
 /**
