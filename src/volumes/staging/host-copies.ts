@@ -14,12 +14,13 @@ const oneAtATime = pLimit(1);
  * busy for good. The view is a slave: what is dropped from it stays on the host.
  */
 export async function dropHostCopies({ environment }: Config, mountPoint: string): Promise<void> {
-  const onHost = isManagedPlugin(environment) && mountAt(propagatedMount)?.root;
+  const table = isManagedPlugin(environment) ? readMounts() : [];
+  const onHost = table.findLast((mount) => mount.mountPoint === propagatedMount)?.root;
   if (!onHost) return;
   const ending = `/${basename(dirname(onHost))}/${basename(onHost)}/${basename(mountPoint)}`;
-  const findCopy = (): string | undefined =>
-    readMounts().find((mount) => mount.mountPoint.endsWith(ending))?.mountPoint;
-  if (!findCopy()) return;
+  const findCopy = (mounts = readMounts()): string | undefined =>
+    mounts.find((mount) => mount.mountPoint.endsWith(ending))?.mountPoint;
+  if (!findCopy(table)) return;
 
   await oneAtATime(async () => {
     for (let copy = findCopy(); copy; copy = findCopy()) {

@@ -51,12 +51,12 @@ export class MountPoints {
     };
   }
 
-  async make(name: string): Promise<string> {
-    const path = this.of(name);
-    // It would stat an existing mount, and a dead NFS server never answers that.
-    if (!this.mountOf(name))
-      await within(path, 20_000, mkdir(path, { recursive: true, mode: 0o700 }));
-    return path;
+  /** Makes the mount point, or gives the mount that is there already. */
+  async prepare(name: string): Promise<Mount | undefined> {
+    const [path, mount] = [this.of(name), this.mountOf(name)];
+    // mkdir would stat an existing mount, and a dead NFS server never answers that.
+    if (!mount) await within(path, 20_000, mkdir(path, { recursive: true, mode: 0o700 }));
+    return mount;
   }
 
   /** Never recursive: whatever is in there may be somebody's data. */

@@ -17,7 +17,7 @@ export async function stage(
   const { mountPoints, mountStates } = context;
   const { name } = found.volume;
   const staging = stagingOf(found.type);
-  const wasMounted = mountPoints.mountOf(name) !== undefined;
+  const growsNow = mountStates.read(name)?.pendingGrowth && !mountPoints.mountOf(name);
   const { located, fsType, remountReadOnly, ...top } = await staging.stage(context, found, options);
 
   const labels = labelsOf(context, located);
@@ -43,7 +43,7 @@ export async function stage(
   return mountStates.update(name, {
     ...root,
     ...scheduleStateOf(located.volume, labels),
-    ...(!wasMounted && { pendingGrowth: undefined }),
+    ...(growsNow && { pendingGrowth: undefined }),
     failure: undefined,
   });
 }

@@ -47,7 +47,8 @@ export async function openLiveMount(
   const { type, alwaysMountWith = [] } = content.filesystem;
   const flags = [...alwaysMountWith, ...askedOptionsOf(context, located, content.filesystem)];
   const holds = mountStates.read(name)?.holds;
-  await mount(device.path, await mountPoints.make(name), type, flags);
+  await mountPoints.prepare(name);
+  await mount(device.path, mountPoints.of(name), type, flags);
   const close = async (): Promise<void> => {
     // A container that has started meanwhile relies on this mount.
     if (isDeepStrictEqual(holds, mountStates.read(name)?.holds)) await unmountHere(context, name);

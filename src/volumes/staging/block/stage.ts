@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Fault, messageOf } from '../../../errors.js';
 import { isMountOf } from '../../../os/devices/device.js';
 import type { Filesystem } from '../../../os/filesystems/filesystem.js';
+import type { Mount } from '../../../os/mounts/mount-table.js';
 import { abandonMount, mount, unmount } from '../../../os/mounts/mount.js';
 import { CommandFault } from '../../../os/processes/command.js';
 import type { BackendVolume } from '../../backends.js';
@@ -25,8 +26,7 @@ export async function stageDisk(
   const { name } = found.volume;
   const attached = await attachDisk(context, found, options);
   const { located: unlocked, disk, isErased } = await unlock(context, attached, options);
-  const mountPoint = await context.mountPoints.make(name);
-  const isMounted = await keepOwnMount(context, name, disk);
+  const isMounted = await keepOwnMount(await context.mountPoints.prepare(name), disk);
   const overwriteFs = isErased ?? options.overwriteFs;
   const prepared = await prepare(context, unlocked, disk, { ...options, overwriteFs });
   let { located } = prepared;
@@ -36,7 +36,7 @@ export async function stageDisk(
   const mountIt = (asAsked = prepared.isLive): Promise<string> =>
     mountDisk(context, prepared, disk, asAsked ? asked() : withoutReadOnly(asked()));
   const remount = async (asAsked?: boolean): Promise<void> => {
-    await unmount(mountPoint);
+    await unmount(context.mountPoints.of(name));
     await mountIt(asAsked);
   };
   if (!isMounted) await mountAndGrow(name, disk, prepared, mountIt);
@@ -97,8 +97,7 @@ async function mountDisk(
 }
 
 /** Whether this very disk is mounted here already. The dead mount of an earlier one is dropped. */
-async function keepOwnMount({ mountPoints }: Context, name: string, disk: Disk): Promise<boolean> {
-  const mounted = mountPoints.mountOf(name);
+async function keepOwnMount(mounted: Mount | undefined, disk: Disk): Promise<boolean> {
   if (!mounted) return false;
   if (isMountOf(mounted, disk.device)) return true;
   await abandonMount(mounted.mountPoint);

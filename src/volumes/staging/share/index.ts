@@ -45,8 +45,9 @@ export const shareStaging: Staging = {
     const asked = mountOptionsOf(name, labelsOf(context, located), share.kind, kind.mountOptions);
     const flags = [...(share.options ?? []), ...asked];
     await dropIfDead(context, name, kind);
-    const mountPoint = await mountPoints.make(name);
-    if (!mountPoints.mountOf(name)) await kind.mount(share, mountPoint, withoutReadOnly(flags));
+    const mountPoint = mountPoints.of(name);
+    if (!(await mountPoints.prepare(name)))
+      await kind.mount(share, mountPoint, withoutReadOnly(flags));
     noteMount(context, name);
     const state = stateOf(context, located);
     return {
