@@ -45,7 +45,7 @@ describe.for(soak ? ['ext4', 'xfs', 'btrfs'] : ['ext4'])('SIGKILL, on %s,', (fsT
   );
 });
 
-/** One step from each of so many equal parts of the work. The long form takes every step. */
+/** One step from each of so many equal parts of the work. The full form takes every step. */
 function stepsUpTo(most: number) {
   return (count: number): number[] => {
     const [random, parts] = [randomFrom(seed), soak ? count : Math.min(most, count)];

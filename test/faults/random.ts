@@ -1,4 +1,4 @@
-/** The long form of each test runs under `make soak`. */
+/** The full form of each test runs under `make soak`. */
 export const soak = process.env.REXRAY_SOAK === '1';
 export const seed = Number(process.env.REXRAY_SEED ?? 1);
 
