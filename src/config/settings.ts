@@ -42,7 +42,6 @@ export const programSettings = {
   host: setting({
     key: 'rexray.host',
     type: text,
-    global: true,
     help: "The admin address at which commands reach a service. Default: this host's service",
     flag: 'host',
   }),
