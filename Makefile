@@ -23,10 +23,10 @@ packages = $(filter-out $(lab-packages),$(shell find test -name packages.txt))
 .PHONY: rootfs modules packages engine lab
 .NOTPARALLEL:
 
-# The linter and the type checker each keep one core busy.
+# The linter takes longest and uses one core, so the rest runs beside it.
 check: modules
-	npm run --silent lint & npm run --silent types; status=$$?; wait $$! && exit $$status
-	$(vitest) --project quick
+	npm run --silent lint & npm run --silent types && $(vitest) --project quick; \
+		status=$$?; wait $$! && exit $$status
 
 up: modules
 	@scripts/up.sh $(SETTINGS)

@@ -7,7 +7,8 @@ const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
 /** These root and engine tests would take `make test` beyond twelve minutes. */
 const long = [
   'test/faults/{kill-each-step,model-states,ordinary-life}.root.test.ts',
-  'test/engine/{drivers,snapshots}.test.ts',
+  'test/volumes/backups-{damage,service}.root.test.ts',
+  'test/engine/{drivers,pool,snapshots}.test.ts',
 ];
 const globalSetup = 'test/support/build-program.ts';
 
