@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { commandLine } from '../support/command-line.js';
@@ -45,11 +45,21 @@ it('cleans up after a backup that was killed, and finishes a restore that was', 
   const [{ ID }] = await rexray.table('backup create pg');
   expect(await rexray.table('backup ls')).toMatchObject([{ ID, Volume: 'pg', Kind: 'manual' }]);
 
+  // A slow restic may write nothing until just before its end. So a file is first put there as
+  // restic leaves it when it is killed: at its full length, with half of its data.
+  const [half, begun] = [join(mounts, 'new/data/holes'), join(repository.scratch, 'begun')];
+  repository.before(`case " $* " in *' restore '*)
+    $real "$@" --include holes --limit-download 0 >/dev/null &&
+      fallocate --punch-hole --offset 12M --length 12M ${half} && touch ${begun}
+  esac`);
   await restart({ ...slow, REXRAY_REQUESTTIMEOUT: '2s' });
   // Finding the backup can outlast so short a limit. Docker then asks again.
   await expect.poll(() => client.create('new', { fromBackup: ID })).toEqual({});
-  await expect.poll(() => readdirSync(join(mounts, 'new/data'))).toContain('holes');
+  await expect.poll(() => existsSync(begun)).toBe(true);
+  await expect.poll(() => repository.files('locks')).toHaveLength(2);
+  expect(await checksum(half)).not.toBe(await checksum(join(path, 'holes')));
   await expect(client.mount('new')).rejects.toThrow('still being restored from the backup');
+  repository.mend();
   await restart();
   await expect.poll(() => client.mount('new')).toContain('new/data');
   for (const file of ['big', 'holes'])
