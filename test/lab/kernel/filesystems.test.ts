@@ -1,10 +1,10 @@
 /** The plugin's mkfs is newer than the guest's kernel, and its defaults may be too. */
-import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import type { TestHost } from '../../support/host.js';
-import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
-import { Guest } from '../guest/guest.js';
+import { makeScratch, removeScratch } from '../../support/scratch.js';
+import type { Guest } from '../guest/guest.js';
 import { useRootfs } from '../guest/rootfs.js';
+import { startGuestWithDisk } from './guest-with-disk.js';
 
 const home = '/mnt/disk';
 const scratch = makeScratch();
@@ -12,12 +12,7 @@ let guest: Guest;
 let host: TestHost;
 
 beforeAll(async () => {
-  const disk = join(scratch, 'disk');
-  await sh('truncate -s 4G "$1"; mkfs.ext4 -q -E assume_storage_prezeroed=1 "$1"', disk);
-  guest = await Guest.start({
-    devices: ['-drive', `file=${disk},format=raw,if=virtio`],
-    modules: ['virtio_blk', 'ext4', 'loop'],
-  });
+  guest = await startGuestWithDisk(scratch);
   await useRootfs(guest, ['mkfs.ext4', 'mkfs.xfs', 'mkfs.btrfs']);
   await guest.sh(`echo 'echo $tool >>/run/tools' >/run/hook`);
   await guest.sh('mkdir -p "$1"; mount /dev/vda "$1"', home);

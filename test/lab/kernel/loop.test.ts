@@ -1,11 +1,11 @@
-import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { capacity } from '../../conformance/rig.js';
 import { randomFrom, seed, soak } from '../../faults/random.js';
 import type { TestHost } from '../../support/host.js';
-import { makeScratch, removeScratch, sh } from '../../support/scratch.js';
-import { Guest } from '../guest/guest.js';
+import { makeScratch, removeScratch } from '../../support/scratch.js';
+import type { Guest } from '../guest/guest.js';
 import { countLines, startJournal } from '../guest/journal.js';
+import { startGuestWithDisk } from './guest-with-disk.js';
 
 const GiB = 2 ** 30;
 const home = '/mnt/disk';
@@ -20,12 +20,7 @@ async function startHost() {
 }
 
 beforeAll(async () => {
-  const disk = join(scratch, 'disk');
-  await sh('truncate -s 4G "$1"; mkfs.ext4 -q -E assume_storage_prezeroed=1 "$1"', disk);
-  guest = await Guest.start({
-    devices: ['-drive', `file=${disk},format=raw,if=virtio`],
-    modules: ['virtio_blk', 'ext4', 'loop'],
-  });
+  guest = await startGuestWithDisk(scratch);
   await startHost();
 });
 
