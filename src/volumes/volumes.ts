@@ -283,7 +283,7 @@ export class Volumes extends EventEmitter<{ operation: [OperationEvent] }> {
   private async explain(error: unknown): Promise<unknown> {
     if (
       !(error instanceof Fault) ||
-      !/Input\/output error|superblock|takes no writes/.test(error.message)
+      !/Input\/output error|superblock|takes no writes|cannot be mounted/.test(error.message)
     )
       return error;
     const lists = [storeWarnings(this.context), this.warnings()].map((list) =>

@@ -36,7 +36,6 @@ export const btrfs: Filesystem = {
     return {
       bytes: Number(field.readBigUInt64LE(0x70)),
       sectorBytes: field.readUInt32LE(0x90),
-      unclean: false,
       unfinished: false,
     };
   },

@@ -42,7 +42,8 @@ export const ext4: Filesystem = {
     return {
       bytes: blocks * blockBytes,
       sectorBytes: blockBytes,
-      unclean: field.readUInt16LE(0x3a) !== cleanState || needsRecovery !== 0,
+      needsReplay: needsRecovery !== 0,
+      needsCheck: field.readUInt16LE(0x3a) !== cleanState,
       // mke2fs writes the superblock last.
       unfinished: false,
     };

@@ -13,8 +13,10 @@ export interface Superblock {
   bytes: number;
   /** It mounts only from a device whose sectors are no larger. */
   sectorBytes: number;
-  /** Whether to run `repair` before mounting. */
-  unclean: boolean;
+  /** Whether its journal holds writes that `repair` or `growUnmounted` could lose. */
+  needsReplay?: boolean;
+  /** Whether to run `repair` before it is used. */
+  needsCheck?: boolean;
   /** Whether mkfs was cut short. */
   unfinished: boolean;
 }

@@ -41,7 +41,6 @@ export const xfs: Filesystem = {
     return {
       bytes: Number(head.readBigUInt64BE(8)) * head.readUInt32BE(4),
       sectorBytes: head.readUInt16BE(102),
-      unclean: false,
       unfinished: head.readUInt8(126) !== 0,
     };
   },

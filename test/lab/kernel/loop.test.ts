@@ -78,7 +78,7 @@ it.each(rounds)(`keeps what was synced through power loss %i, with seed ${seed}`
     expect(await host.volumes.get(name)).toMatchObject({ holders: [], attachments: [] });
     await host.volumes.mount(name, 'after');
   }
-  expect(guest.console()).toMatch(/"ext4\\" may be damaged; checking it/);
+  expect(guest.console()).toMatch(/"ext4\\" was not unmounted cleanly; replaying its journal/);
   for (const [file, lines] of promised) {
     expect(await countLines(guest, file), file).toBeGreaterThanOrEqual(lines);
   }

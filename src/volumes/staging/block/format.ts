@@ -1,10 +1,9 @@
-import { Fault, messageOf } from '../../../errors.js';
+import { Fault } from '../../../errors.js';
 import { log } from '../../../log.js';
 import { becomesFree, deviceBytes, isFree, type Device } from '../../../os/devices/device.js';
 import { probe, type Content, type FoundFilesystem } from '../../../os/devices/probe.js';
 import type { FsType } from '../../../os/filesystems/filesystem.js';
 import { filesystems } from '../../../os/filesystems/index.js';
-import { CommandFault } from '../../../os/processes/command.js';
 import { isUnused, type FormatState } from '../../../storage/format-state.js';
 import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
@@ -16,7 +15,10 @@ import { refuseIfForeign } from '../../state/ownership.js';
 import type { StageOptions } from '../staging.js';
 import type { Disk } from './disk.js';
 
-export interface Prepared extends Pick<FoundFilesystem, 'filesystem' | 'bytes'> {
+export interface Prepared extends Pick<
+  FoundFilesystem,
+  'filesystem' | 'bytes' | 'needsReplay' | 'needsCheck'
+> {
   /** As it is now. */
   located: BackendVolume;
   /** Whether this is the volume's first mount, at which its owner is set. */
@@ -25,7 +27,7 @@ export interface Prepared extends Pick<FoundFilesystem, 'filesystem' | 'bytes'> 
   isLive: boolean;
 }
 
-/** Makes sure that the disk holds a filesystem that is fit to mount. */
+/** Makes sure that the disk holds a filesystem. */
 export async function prepare(
   context: Context,
   located: BackendVolume,
@@ -54,15 +56,12 @@ export async function prepare(
   if (content.kind !== 'filesystem')
     throw refusal(name, content, state ? undefined : disk.blankHint);
   const isLive = !(await isFree(disk.device));
-  if (!isLive) {
-    if (content.unclean) await repair(name, content, disk.device);
-    // The copy of a blank volume has a filesystem if its source was formatted at that very moment.
-    const isCopy = state === 'copied' || state === 'blank';
-    if (isCopy && (await content.filesystem.renewIdentity?.(disk.device.path)) === false) {
-      log.warn(
-        `volume "${name}" keeps its source's identity, so the two cannot be mounted on one host`,
-      );
-    }
+  // The copy of a blank volume has a filesystem if its source was formatted at that very moment.
+  const isCopy = state === 'copied' || state === 'blank';
+  if (!isLive && isCopy && (await content.filesystem.renewIdentity?.(disk.device.path)) === false) {
+    log.warn(
+      `volume "${name}" keeps its source's identity, so the two cannot be mounted on one host`,
+    );
   }
   return {
     ...content,
@@ -131,33 +130,6 @@ export function mayFormat(
 
 export function isLuks(content: Content): boolean {
   return content.kind === 'other' && content.description === 'crypto_LUKS';
-}
-
-/** For a filesystem that its own tools or the kernel have turned down. */
-export function needsRepair(
-  name: string,
-  { filesystem }: Pick<Prepared, 'filesystem'>,
-  cause: unknown,
-): Fault {
-  return new Fault(
-    'unsafe',
-    `volume "${name}" cannot be mounted: ${messageOf(cause)}. If it is damaged, take a snapshot, ` +
-      `run "rexray volume attach ${name}", and then "${filesystem.repairCommand} DEVICE" on the ` +
-      'device that it prints',
-  );
-}
-
-export async function repair(
-  name: string,
-  found: Pick<Prepared, 'filesystem'>,
-  device: Device,
-): Promise<void> {
-  log.warn(`volume "${name}" may be damaged; checking it`);
-  try {
-    await found.filesystem.repair?.(device.path);
-  } catch (error) {
-    throw error instanceof CommandFault ? needsRepair(name, found, error) : error;
-  }
 }
 
 function refusal(

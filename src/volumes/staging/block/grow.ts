@@ -12,24 +12,21 @@ import { waitFor } from '../../../wait.js';
 import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
 import { findDisk, type Disk } from './disk.js';
-import { repair, type Prepared } from './format.js';
+import type { Prepared } from './format.js';
 import { openLiveMount } from './live-mount.js';
+import { repair, takeOffline, type OwnMount } from './repair.js';
 
 const atNextMount = 'The filesystem grows at its next mount';
 
-/** Runs `mount`, and lets the filesystem catch up with a disk that has grown. */
-export async function mountAndGrow(
-  name: string,
-  disk: Disk,
-  prepared: Prepared,
-  mount: () => Promise<string>,
-): Promise<void> {
+/** Mounts the filesystem, and lets it catch up with a disk that has grown. */
+export async function mountAndGrow(disk: Disk, prepared: Prepared, own: OwnMount): Promise<void> {
   const { device } = disk;
-  const { filesystem, isLive, bytes } = prepared;
+  const { filesystem, bytes } = prepared;
+  const { name } = prepared.located.volume;
   const lags = deviceBytes(device) - bytes > filesystem.slackBytes;
   const shortage = lags && shortageOf(disk, bytes);
   if (shortage) log.warn(`volume "${name}" keeps its old size for now: ${shortage}`);
-  if (!lags || shortage) return void (await mount());
+  if (!lags || shortage) return void (await own.mount());
 
   const grow = async (step: Promise<void> | undefined): Promise<boolean> => {
     try {
@@ -43,11 +40,14 @@ export async function mountAndGrow(
   };
   // Growing while mounted is journalled, so it is preferred.
   if (canGrowMounted(filesystem))
-    return void (await grow(filesystem.growMounted(device.path, await mount())));
+    return void (await grow(filesystem.growMounted(device.path, await own.mount())));
   // Growing it unmounted can fail because it is damaged, or leave it so.
-  if (!isLive && !(await grow(filesystem.growUnmounted?.(device.path))))
-    await repair(name, prepared, device);
-  await mount();
+  if (
+    (await takeOffline(device, prepared, own)) &&
+    !(await grow(filesystem.growUnmounted?.(device.path)))
+  )
+    await repair(device, prepared);
+  await own.mount();
 }
 
 export async function growLive(

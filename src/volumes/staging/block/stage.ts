@@ -4,6 +4,7 @@ import { isMountOf } from '../../../os/devices/device.js';
 import type { Filesystem } from '../../../os/filesystems/filesystem.js';
 import type { Mount } from '../../../os/mounts/mount-table.js';
 import { abandonMount, mount, unmount } from '../../../os/mounts/mount.js';
+import { withoutProbes } from '../../../os/mounts/vitals.js';
 import { CommandFault } from '../../../os/processes/command.js';
 import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
@@ -12,9 +13,10 @@ import { labelsOf } from '../../state/labels.js';
 import { notWritable } from '../stage.js';
 import type { Staged, StageOptions } from '../staging.js';
 import { attachDisk, type Disk } from './disk.js';
-import { needsRepair, prepare, type Prepared } from './format.js';
+import { prepare, type Prepared } from './format.js';
 import { mountAndGrow } from './grow.js';
 import { exchangeLabelFile } from './label-file.js';
+import { needsRepair, recover, type OwnMount } from './repair.js';
 import { unlock } from './unlock.js';
 
 /** Attach, unlock, probe, format or repair, mount, grow: in that order, and each only if it is still to do. */
@@ -33,13 +35,17 @@ export async function stageDisk(
 
   const asked = (): string[] => askedOptionsOf(context, located, prepared.filesystem);
   // `ro` waits until the root directory is set up, unless a container has it mounted that way.
-  const mountIt = (asAsked = prepared.isLive): Promise<string> =>
+  const mountIt = (asAsked = prepared.isLive): Promise<void> =>
     mountDisk(context, prepared, disk, asAsked ? asked() : withoutReadOnly(asked()));
+  const mountPoint = context.mountPoints.of(name);
   const remount = async (asAsked?: boolean): Promise<void> => {
-    await unmount(context.mountPoints.of(name));
+    await unmountOwn(mountPoint);
     await mountIt(asAsked);
   };
-  if (!isMounted) await mountAndGrow(name, disk, prepared, mountIt);
+  if (!isMounted) {
+    const own = ownMountAt(mountPoint, mountIt);
+    await mountAndGrow(disk, await recover(disk.device, prepared, own), own);
+  }
 
   if (!located.driver.label) {
     const before = asked();
@@ -59,12 +65,31 @@ export function askedOptionsOf(
   return mountOptionsOf(located.volume.name, labels, filesystem.type, filesystem.mountOptions);
 }
 
+function ownMountAt(mountPoint: string, mountIt: () => Promise<void>): OwnMount {
+  let isMounted = false;
+  return {
+    async mount() {
+      if (!isMounted) await mountIt();
+      isMounted = true;
+      return mountPoint;
+    },
+    async unmount() {
+      if (isMounted) await unmountOwn(mountPoint);
+      isMounted = false;
+    },
+  };
+}
+
+function unmountOwn(mountPoint: string): Promise<void> {
+  return withoutProbes(mountPoint, () => unmount(mountPoint));
+}
+
 async function mountDisk(
   context: Context,
   prepared: Prepared,
   disk: Disk,
   asked: string[],
-): Promise<string> {
+): Promise<void> {
   const { name } = prepared.located.volume;
   const { type, alwaysMountWith = [] } = prepared.filesystem;
   const mountPoint = context.mountPoints.of(name);
@@ -73,7 +98,6 @@ async function mountDisk(
     mount(disk.device.path, mountPoint, type, [...alwaysMountWith, ...discard, ...flags]);
   try {
     await mountWith(asked);
-    return mountPoint;
   } catch (error) {
     if (!(error instanceof CommandFault)) throw error;
     const state = context.mountStates.read(name);
@@ -86,8 +110,8 @@ async function mountDisk(
         () => true,
         () => false,
       ));
-    if (!mountsPlainly) throw needsRepair(name, prepared, error);
-    await unmount(mountPoint);
+    if (!mountsPlainly) throw needsRepair(prepared, error);
+    await unmountOwn(mountPoint);
     throw new Fault(
       'invalid',
       `volume "${name}" is sound, but the kernel refuses its mount options ${asked.join(',')}: ` +

@@ -2,7 +2,7 @@ import { Fault } from '../../../errors.js';
 import { onShare } from '../../../os/files/directories.js';
 import { copyTree } from '../../../os/files/tree-copy.js';
 import { shareKindOf, shareKinds, type ShareSource } from '../../../os/mounts/shares.js';
-import { vitalsOfShare } from '../../../os/mounts/vitals.js';
+import { vitalsOfShare, withoutProbes } from '../../../os/mounts/vitals.js';
 import type { MountSource } from '../../../storage/driver.js';
 import { keyNameIn } from '../../encryption/luks-option.js';
 import { poll } from '../../../wait.js';
@@ -55,7 +55,7 @@ export const shareStaging: Staging = {
       isNew: state === 'blank' || state === 'copied',
       hasFixedTop: kind.hasFixedTop,
       async remountReadOnly() {
-        await kind.unmount(mountPoint);
+        await withoutProbes(mountPoint, () => kind.unmount(mountPoint));
         await kind.mount(share, mountPoint, flags);
         noteMount(context, name);
       },
