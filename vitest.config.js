@@ -6,7 +6,7 @@ const minutes = 60_000;
 const apart = ['test/engine/**', 'test/lab/**', 'test/package/**'];
 /** These root and engine tests would take `make test` beyond twelve minutes. */
 const long = [
-  'test/faults/{kill-each-step,model-states,ordinary-life}.root.test.ts',
+  'test/faults/{failing-disk,kill-each-step,model-states,ordinary-life}.root.test.ts',
   'test/volumes/backups-{damage,service}.root.test.ts',
   'test/engine/{drivers,pool,snapshots}.test.ts',
 ];

@@ -1,5 +1,6 @@
-import { constants, statSync } from 'node:fs';
+import { constants, realpathSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { MiB } from '../../config/values.js';
 import { Fault, hasCode, messageOf } from '../../errors.js';
 import { poll, SharedWork, within } from '../../wait.js';
@@ -25,6 +26,11 @@ export function identifyDevice(path: string): Device {
 
 export function deviceNumber(dev: bigint): string {
   return `${(dev >> 8n) & 0xfffn}:${(dev & 0xffn) | ((dev >> 12n) & 0xfffff00n)}`;
+}
+
+/** Such as `loop3` or `dm-0`, whatever link leads to the device. */
+export function kernelNameOf({ number }: Pick<Device, 'number'>): string {
+  return basename(realpathSync(`/sys/dev/block/${number}`));
 }
 
 /** Zero for a device that is gone. */

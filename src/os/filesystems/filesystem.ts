@@ -1,3 +1,4 @@
+import type { Device } from '../devices/device.js';
 import type { MountOptionTable } from './mount-options.js';
 
 export type FsType = 'ext4' | 'xfs' | 'btrfs';
@@ -43,6 +44,11 @@ export interface Filesystem {
   /** Undefined unless the device's first bytes hold this filesystem's magic number. */
   readSuperblock(head: Buffer): Superblock | undefined;
   format(device: string, options: FormatOptions): Promise<void>;
+  /**
+   * Makes a mounted filesystem fail once its disk keeps refusing writes. Absent where it does so by
+   * itself. `sysPath` is writable.
+   */
+  limitRetries?(device: Device, sysPath: string): Promise<void>;
   /** Mends what is safe to mend unattended. Absent where mounting does that. */
   repair?(device: string): Promise<void>;
   /** What an operator runs when that is not enough. */

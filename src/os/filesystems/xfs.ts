@@ -1,5 +1,7 @@
+import { writeFile } from 'node:fs/promises';
 import { MiB } from '../../config/values.js';
 import { once } from '../../wait.js';
+import { kernelNameOf } from '../devices/device.js';
 import { run, slow } from '../processes/command.js';
 import { isNewer, type Filesystem } from './filesystem.js';
 import { byteCount, count, each, matching, noValue } from './mount-options.js';
@@ -17,6 +19,12 @@ const pinnedFeatures = once(async () => {
   const [version = ''] = /\d[\d.]+/.exec((await run('mkfs.xfs', ['-V'])).stdout) ?? [];
   return featuresTooNew.flatMap(([since, ...flags]) => (isNewer(since, version) ? [] : flags));
 });
+
+/**
+ * By default XFS retries a failed write of metadata for ever. A freeze then never returns, and until
+ * it does no writer can be killed and nothing can be unmounted. The log keeps what was synced.
+ */
+const retrySeconds = 30;
 
 export const xfs: Filesystem = {
   type: 'xfs',
@@ -49,6 +57,12 @@ export const xfs: Filesystem = {
     const flags = [...(await pinnedFeatures()), ...(logBytes ? ['-l', `size=${logBytes}`] : [])];
     // 4 KiB sectors mount on any disk that the volume is later moved to.
     await run('mkfs.xfs', ['-q', '-f', '-K', '-s', 'size=4096', ...flags, device], slow);
+  },
+
+  async limitRetries(device, sysPath) {
+    const errors = `${sysPath}/fs/xfs/${kernelNameOf(device)}/error/metadata`;
+    for (const error of ['EIO', 'ENOSPC', 'default'])
+      await writeFile(`${errors}/${error}/retry_timeout_seconds`, `${retrySeconds}`);
   },
 
   repairCommand: 'xfs_repair',

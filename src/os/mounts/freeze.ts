@@ -4,21 +4,25 @@ import { within } from '../../wait.js';
 import { CommandFault, run } from '../processes/command.js';
 import { loadExeca, toolEnvironment } from '../processes/launcher.js';
 
-const outOfTime = 124;
-
 /**
  * Thaws when its input closes, which the kernel sees to even if we are killed, or at a deadline of
- * its own, in case we are stopped or stuck.
+ * its own, in case we are stopped or stuck. It reports each step in a word.
+ *
+ * fsfreeze cannot open an XFS that has shut down, which would stay frozen until the host reboots.
+ * So xfs_io has it open from the start, and thaws it in that case.
  */
 const guard = `trap '' HUP INT TERM PIPE
-fsfreeze --freeze "$1" || exit
-echo frozen
-timeout --foreground --signal=KILL "$2" cat; late=$?
-fsfreeze --unfreeze "$1" || exit
-[ $late = 0 ] || exit ${outOfTime}`;
+exec 3>&1
+{
+  fsfreeze --freeze "$1" || { echo refused >&3; exit; }
+  echo frozen >&3
+  timeout --foreground --signal=KILL "$2" cat || echo late >&3
+  if fsfreeze --unfreeze "$1"; then echo thawed >&3; else echo thaw; fi
+} | if [ "$3" = xfs ]; then xfs_io -x -r "$1"; fi >/dev/null`;
 
 export interface Freeze {
   mountPoint: string;
+  fsType: string;
   /** The longest that writers may wait. */
   timeoutMs: number;
   /** Called once it is certain that we have left nothing frozen. */
@@ -32,9 +36,10 @@ export async function whileFrozen<T>(
   freeze: Freeze,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  const { mountPoint, timeoutMs } = freeze;
+  const { mountPoint, fsType, timeoutMs } = freeze;
   const execa = await loadExeca();
-  const child = execa('sh', ['-c', guard, 'freeze', mountPoint, `${timeoutMs / 1000 + 0.5}`], {
+  const seconds = `${timeoutMs / 1000 + 0.5}`;
+  const child = execa('sh', ['-c', guard, 'freeze', mountPoint, seconds, fsType], {
     env: toolEnvironment(),
     detached: true,
     reject: false,
@@ -42,8 +47,8 @@ export async function whileFrozen<T>(
   const end = new AbortController();
   underWay.set(end, child);
   const frozen = async (): Promise<T> => {
-    const froze = await Promise.race([once(child.stdout, 'data'), child.then(() => false)]);
-    if (!froze)
+    const said = await Promise.race([once(child.stdout, 'data'), child.then(() => [])]);
+    if (!said.join().startsWith('frozen'))
       throw new Fault('failed', `${mountPoint} cannot be frozen: ${(await child).stderr}`);
     end.signal.throwIfAborted();
     return work(end.signal);
@@ -63,19 +68,21 @@ export async function whileFrozen<T>(
     end.abort();
     underWay.delete(end);
     child.stdin.end();
-    const { isTerminated } = await within(`${mountPoint} to thaw`, 60_000, child);
-    if (isTerminated) await thaw(mountPoint);
+    const { stdout } = await within(`${mountPoint} to thaw`, 60_000, child);
+    // The guard may have been killed.
+    if (!/refused|thawed/.test(stdout)) await thaw(mountPoint);
     freeze.thawed();
   }
-  // Someone else thawed it first, so writes may have reached the copy.
-  const { failed, exitCode, stderr } = await child;
-  if (exitCode === outOfTime) {
+  const { stdout, stderr } = await child;
+  if (stdout.includes('late')) {
     throw new Fault(
       'timeout',
       `${mountPoint} was thawed after ${timeoutMs / 1000} s, before its copy had ended`,
     );
   }
-  if (failed) throw new Fault('failed', `${mountPoint} did not stay frozen: ${stderr}`);
+  // Someone else may have thawed it first, so that writes have reached the copy.
+  if (!stdout.includes('thawed'))
+    throw new Fault('failed', `${mountPoint} did not stay frozen: ${stderr}`);
   return result;
 }
 
@@ -86,11 +93,12 @@ export async function endFreezes(): Promise<void> {
   await Promise.all(guards);
 }
 
-/** Does nothing to a filesystem that is not frozen. */
+/** Does nothing to a filesystem that is not frozen, nor to an XFS that has shut down. */
 export async function thaw(mountPoint: string): Promise<void> {
   try {
     await run('fsfreeze', ['--unfreeze', mountPoint]);
   } catch (error) {
-    if (!(error instanceof CommandFault && error.message.includes('Invalid argument'))) throw error;
+    const harmless = /Invalid argument|(cannot open|stat of) .*Input\/output error/;
+    if (!(error instanceof CommandFault && harmless.test(error.output.stderr))) throw error;
   }
 }

@@ -1,8 +1,7 @@
-import { readAttribute, flush } from '../files/files.js';
-import { realpathSync } from 'node:fs';
-import { basename } from 'node:path';
 import { hasCode } from '../../errors.js';
 import { SharedWork, within } from '../../wait.js';
+import { kernelNameOf } from '../devices/device.js';
+import { flush, readAttribute } from '../files/files.js';
 import type { Mount } from './mount-table.js';
 
 const syncs = new SharedWork<void>();
@@ -33,6 +32,5 @@ export function failureOfFlush(error: unknown): string | undefined {
 /** Whether ext4 has met damage and carried on. The other filesystems stop instead. */
 export function hasMetDamage({ fsType, number }: Mount): boolean {
   if (!fsType.startsWith('ext')) return false;
-  const device = basename(realpathSync(`/sys/dev/block/${number}`));
-  return Number(readAttribute(`/sys/fs/ext4/${device}/errors_count`)) > 0;
+  return Number(readAttribute(`/sys/fs/ext4/${kernelNameOf({ number })}/errors_count`)) > 0;
 }

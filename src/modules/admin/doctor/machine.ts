@@ -21,7 +21,7 @@ export interface Need {
 
 const filesystemTools: Record<FsType, [from: string, ...programs: string[]]> = {
   ext4: ['e2fsprogs', 'mkfs.ext4', 'e2fsck', 'resize2fs'],
-  xfs: ['xfsprogs', 'mkfs.xfs', 'xfs_growfs'],
+  xfs: ['xfsprogs', 'mkfs.xfs', 'xfs_growfs', 'xfs_io'],
   btrfs: ['btrfs-progs', 'mkfs.btrfs', 'btrfs', 'btrfstune'],
 };
 

@@ -90,14 +90,11 @@ export async function quiesceDisk(
       mayBeFrozen = true;
       const timeoutMs = config.get(volumeSettings.freezeTimeout);
       const thawed = (): void => void (mayBeFrozen = false);
-      return whileFrozen(
-        { mountPoint: live.mount.mountPoint, timeoutMs, thawed },
-        async (signal) => {
-          // The flush that a freeze begins with can be what makes it fail.
-          await hasFailed(strict);
-          return capture(signal);
-        },
-      );
+      return whileFrozen({ ...live.mount, timeoutMs, thawed }, async (signal) => {
+        // The flush that a freeze begins with can be what makes it fail.
+        await hasFailed(strict);
+        return capture(signal);
+      });
     },
     async end() {
       if (!mayBeFrozen && mountStates.read(name)) mountStates.update(name, { frozen: undefined });

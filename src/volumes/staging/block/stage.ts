@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Fault, messageOf } from '../../../errors.js';
+import { log } from '../../../log.js';
 import { isMountOf } from '../../../os/devices/device.js';
 import type { Filesystem } from '../../../os/filesystems/filesystem.js';
 import type { Mount } from '../../../os/mounts/mount-table.js';
 import { abandonMount, mount, unmount } from '../../../os/mounts/mount.js';
 import { withoutProbes } from '../../../os/mounts/vitals.js';
 import { CommandFault } from '../../../os/processes/command.js';
+import { osSettings } from '../../../os/settings.js';
 import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
 import { mountOptionsOf, withoutReadOnly } from '../../options/mount-options.js';
@@ -35,8 +37,10 @@ export async function stageDisk(
 
   const asked = (): string[] => askedOptionsOf(context, located, prepared.filesystem);
   // `ro` waits until the root directory is set up, unless a container has it mounted that way.
-  const mountIt = (asAsked = prepared.isLive): Promise<void> =>
-    mountDisk(context, prepared, disk, asAsked ? asked() : withoutReadOnly(asked()));
+  const mountIt = async (asAsked = prepared.isLive): Promise<void> => {
+    await mountDisk(context, prepared, disk, asAsked ? asked() : withoutReadOnly(asked()));
+    await limitRetries(context, prepared, disk);
+  };
   const mountPoint = context.mountPoints.of(name);
   const remount = async (asAsked?: boolean): Promise<void> => {
     await unmountOwn(mountPoint);
@@ -117,6 +121,19 @@ async function mountDisk(
       `volume "${name}" is sound, but the kernel refuses its mount options ${asked.join(',')}: ` +
         `${messageOf(error)}. Change them with: rexray volume set ${name} mountOptions=…`,
     );
+  }
+}
+
+async function limitRetries(
+  { config }: Context,
+  { located, filesystem }: Prepared,
+  { device }: Disk,
+): Promise<void> {
+  try {
+    await filesystem.limitRetries?.(device, config.get(osSettings.sysPath));
+  } catch (error) {
+    const risk = `a snapshot of volume "${located.volume.name}" can hang if its disk fails`;
+    log.warn(`${risk}: ${messageOf(error)}`);
   }
 }
 

@@ -1,0 +1,35 @@
+/** Recovery relies on the kernel to keep a journal whose replay fails. Older kernels must do so too. */
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import type { TestHost } from '../../support/host.js';
+import { Guest } from '../guest/guest.js';
+
+const store = '/mnt/store';
+let guest: Guest;
+let host: TestHost;
+
+beforeAll(async () => {
+  guest = await Guest.start({ modules: ['ext4', 'loop'] });
+  // Without periodic writeback, new files stay in the journal alone however slow the guest is.
+  await guest.sh('echo 0 > /proc/sys/vm/dirty_writeback_centisecs');
+  await guest.sh('mkdir -p "$1"; mount -t tmpfs -o size=32M tmpfs "$1"', store);
+  host = await guest.startHost({ LOOP_PATH: store });
+});
+
+afterAll(() => guest?.stop());
+
+it('keeps the journal of an ext4 through a start on a full store', async () => {
+  const { volumes } = host;
+  const [image, filler] = [`${store}/pg.img`, `${store}/filler`];
+  await volumes.create('pg', { size: '64M' });
+  const path = await volumes.mount('pg', 'x');
+  await host.sh('cd "$1"; for name in $(seq 100); do echo $name > $name; done; sync * .', path);
+  await host.sh('cp --sparse=always "$1" /run/at-crash', image);
+  await volumes.unmount('pg', 'x');
+  await host.sh('cp --sparse=always /run/at-crash "$1"; ! cat /dev/zero > "$2"', image, filler);
+
+  await expect(volumes.mount('pg', 'x')).rejects.toThrow(/cannot be mounted: mount /);
+  await host.sh('rm "$1"', filler);
+  expect(await host.sh('cat "$1"/* | wc -l', await volumes.mount('pg', 'x'))).toBe('100');
+  await volumes.unmount('pg', 'x');
+  await host.sh('e2fsck -fn "$1"', image);
+});
