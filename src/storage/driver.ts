@@ -267,6 +267,8 @@ export interface BlockSource {
   discard?: boolean;
   /** For a thin disk: how much more its store can take. */
   roomBytes?: number;
+  /** If `roomBytes` leaves a margin: the same without it, for work that cannot wait. */
+  freeBytes?: number;
   /** For the refusal of a disk that reads as noise: a sentence on how to declare that it is new. */
   blankHint?: string;
 }

@@ -102,9 +102,16 @@ describe('an ext4 that met damage before a crash', () => {
     touch "$1/table0"; sync "$1/table0"`;
 
   it('is repaired after its journal is replayed', async () => {
-    const { tools, mountWhole } = await crashed({ lastly: inJournal });
+    const { volumes, image, mountWhole } = await crashed({ lastly: inJournal });
+    // No file is in the last group, so the journal has no copy of its bitmap.
+    const bitmap = String.raw`dumpe2fs "$1" | sed -n 's/.*Block bitmap at \([0-9]*\).*/\1/p' | tail -1`;
+    await sh(
+      `printf xx | dd of="$1" bs=1 seek=$(($(${bitmap}) * 4096 + 100)) conv=notrunc`,
+      image('pg'),
+    );
     await mountWhole();
-    expect(tools.calls('e2fsck')).toHaveLength(1);
+    await volumes.unmount('pg', 'x');
+    await sh('e2fsck -fn "$1"', image('pg'));
   });
 
   it('is not repaired if its journal stays after the replay', async () => {

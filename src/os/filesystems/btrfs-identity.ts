@@ -22,6 +22,9 @@ const crc32cType = 0;
 /**
  * Gives a copy an identity of its own, without which the kernel takes it for its source. False if
  * that has to wait until a mount has replayed the log.
+ *
+ * We change the superblocks ourselves where we know their checksum. btrfstune commits over the log,
+ * which holds synced writes, and cannot start again after one of its writes has failed.
  */
 export async function renewIdentity(device: string): Promise<boolean> {
   const file = await open(device, 'r+');
@@ -29,10 +32,7 @@ export async function renewIdentity(device: string): Promise<boolean> {
     const read = async (offset: number): Promise<Buffer> =>
       (await file.read(Buffer.alloc(superblockBytes), 0, superblockBytes, offset)).buffer;
     const first = await read(primary);
-    if (first.readBigUInt64LE(at.logRoot) !== 0n) {
-      // btrfstune would commit over the log, which holds synced writes and can be replayed only by
-      // a mount. That mount needs the new identity first, so we change the superblocks ourselves.
-      if (first.readUInt16LE(at.checksumType) !== crc32cType) return false;
+    if (first.readUInt16LE(at.checksumType) === crc32cType) {
       const fsid = randomBytes(16);
       for (const offset of superblocks) {
         const superblock = await read(offset);
@@ -42,10 +42,11 @@ export async function renewIdentity(device: string): Promise<boolean> {
       }
       return true;
     }
+    if (first.readBigUInt64LE(at.logRoot) !== 0n) return false;
   } finally {
     await file.close();
   }
-  // -m rewrites the superblocks alone, so it is quick and safe to cut short.
+  // -m leaves the tree blocks as they are, so it is quick.
   await run('btrfstune', ['-f', '-m', device], slow);
   return true;
 }

@@ -39,8 +39,13 @@ export const ext4: Filesystem = {
     const blocks = field.readUInt32LE(0x4) + (is64bit ? field.readUInt32LE(0x150) * 2 ** 32 : 0);
     const cleanState = 1;
     const blockBytes = 2 ** (10 + field.readUInt32LE(0x18));
+    // With either of the group checksums, new inode tables are left unwritten.
+    const hasLazyInodes = (field.readUInt32LE(0x64) & 0x410) !== 0;
+    const inodeTableBytes = field.readUInt32LE(0x28) * (field.readUInt16LE(0x58) || 128);
+    const groupBytes = field.readUInt32LE(0x20) * blockBytes;
     return {
       bytes: blocks * blockBytes,
+      inodeShare: hasLazyInodes ? 0 : inodeTableBytes / groupBytes,
       sectorBytes: blockBytes,
       needsReplay: needsRecovery !== 0,
       needsCheck: field.readUInt16LE(0x3a) !== cleanState,
@@ -70,20 +75,19 @@ export const ext4: Filesystem = {
     }
   },
 
-  repair: (device) => check(device),
+  async repair(device) {
+    // -f, since an unmount clears an error flag that came out of the journal. Without fixes_only,
+    // e2fsck also rewrites sound extent trees, and each write is one more that can fail.
+    const flags = ['-p', '-f', '-E', 'fixes_only'];
+    // 1 to 3 say that errors were corrected.
+    await run('e2fsck', [...flags, device], { ...slow, accept: [1, 2, 3] });
+  },
   repairCommand: 'e2fsck -f',
 
-  async growMounted(device) {
-    await run('resize2fs', [device], slow);
-  },
-
-  async growUnmounted(device) {
-    await check(device, '-f');
-    await run('resize2fs', [device], slow);
-  },
+  growMounted: resize,
+  growUnmounted: resize,
 };
 
-async function check(device: string, ...flags: string[]): Promise<void> {
-  // 1 to 3 say that errors were corrected.
-  await run('e2fsck', ['-p', ...flags, device], { ...slow, accept: [1, 2, 3] });
+async function resize(device: string): Promise<void> {
+  await run('resize2fs', [device], slow);
 }

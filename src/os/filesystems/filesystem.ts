@@ -14,6 +14,8 @@ export interface Superblock {
   bytes: number;
   /** It mounts only from a device whose sectors are no larger. */
   sectorBytes: number;
+  /** The share of added space that a growth writes out as inode tables. */
+  inodeShare?: number;
   /** Whether its journal holds writes that `repair` or `growUnmounted` could lose. */
   needsReplay?: boolean;
   /** Whether to run `repair` before it is used. */
@@ -56,6 +58,6 @@ export interface Filesystem {
   /** Lets a copy be mounted beside its source. False if it must be mounted once before that. */
   renewIdentity?(device: string): Promise<boolean>;
   growMounted(device: string, mountPoint: string): Promise<void>;
-  /** Present where growing while mounted needs CAP_SYS_RESOURCE. */
+  /** Present where growing while mounted needs CAP_SYS_RESOURCE. `repair` must come first. */
   growUnmounted?(device: string): Promise<void>;
 }

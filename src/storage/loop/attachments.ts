@@ -30,16 +30,19 @@ export function attachVolume(store: Store, name: string): Promise<BlockSource> {
     // A store that was copied here has seen no Create. A full disk must not stop the mount.
     await store.markUsed().catch((error: unknown) => log.warn(messageOf(error)));
     await volumes.refresh(image);
-    await renewReservation(store, image).then((warning) => warning && log.warn(warning));
+    const shortfall = await renewReservation(store, image);
+    if (shortfall) log.warn(shortfall);
 
     const device = await attachLoop(file, { discards: !reserved });
     await tuneLoop(device, file, sysPath);
     // The mount option alone would not stop fstrim from undoing a reservation.
     if (reserved) await refuseDiscards(device, sysPath);
-    const disk = image.pooled ? store.directory : file.path;
+    const source = { kind: 'block', device, zeroed: true, discard: !reserved } as const;
+    if (reserved && !shortfall) return source;
+    const disk = await space.survey(image.pooled ? store.directory : file.path);
     // A volume can use no more room than its size.
-    const roomBytes = reserved ? undefined : Math.min(await space.roomAt(disk), image.bytes);
-    return { kind: 'block', device, zeroed: true, discard: !reserved, roomBytes };
+    const roomBytes = Math.min(disk.roomBytes, image.bytes);
+    return { ...source, roomBytes, freeBytes: disk.space.freeBytes };
   });
 }
 

@@ -101,7 +101,8 @@ export class SpaceLedger {
     }
   }
 
-  private async survey(
+  /** What `roomAt` gives, with the figures that it comes from. */
+  async survey(
     directory: string,
   ): Promise<{ filesystem: number; space: Space; claimedBytes: number; roomBytes: number }> {
     const { dev: filesystem } = await this.files.call('read', () => stat(directory));

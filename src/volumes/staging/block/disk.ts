@@ -1,3 +1,5 @@
+import { formatSize, MiB } from '../../../config/values.js';
+import { Fault } from '../../../errors.js';
 import { identifyDevice, isPresent, type Device } from '../../../os/devices/device.js';
 import { findMapping, removeMapping } from '../../../os/devices/luks-mapping.js';
 import type { BlockSource, MountSource } from '../../../storage/driver.js';
@@ -6,6 +8,8 @@ import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
 import { stateOf, withLabels } from '../../state/labels.js';
 import { attach, type AttachOptions } from '../attach.js';
+
+const toolBytes = 16 * MiB;
 
 export interface Disk extends Omit<BlockSource, 'device'> {
   device: Device;
@@ -33,6 +37,28 @@ export async function attachDisk(
 /** For a volume that is attached here already. */
 export async function findDisk({ driver, volume }: BackendVolume): Promise<Disk> {
   return asDisk(await driver.attach(volume));
+}
+
+/** The same disk, with the room that its store has now. */
+export async function measureAgain(located: BackendVolume, disk: Disk): Promise<Disk> {
+  return disk.roomBytes === undefined
+    ? disk
+    : { ...(await findDisk(located)), device: disk.device };
+}
+
+/** Comes before a tool that writes to the bare filesystem, and spoils it if a write fails. */
+export function requireRoomForTool(
+  name: string,
+  { freeBytes, roomBytes }: Disk,
+  work: string,
+): void {
+  const bytes = freeBytes ?? roomBytes ?? Infinity;
+  if (bytes >= toolBytes) return;
+  throw new Fault(
+    'failed',
+    `no space in the store of volume "${name}": ${work} needs ` +
+      `${formatSize(toolBytes)}, and ${formatSize(bytes)} is free`,
+  );
 }
 
 /** Whoever has the raw device may put anything on it. */

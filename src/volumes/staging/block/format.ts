@@ -13,12 +13,9 @@ import { volumeSettings } from '../../settings.js';
 import { labelsOf, stateOf, withLabels } from '../../state/labels.js';
 import { refuseIfForeign } from '../../state/ownership.js';
 import type { StageOptions } from '../staging.js';
-import type { Disk } from './disk.js';
+import { requireRoomForTool, type Disk } from './disk.js';
 
-export interface Prepared extends Pick<
-  FoundFilesystem,
-  'filesystem' | 'bytes' | 'needsReplay' | 'needsCheck'
-> {
+export interface Prepared extends Omit<FoundFilesystem, 'sectorBytes' | 'unfinished'> {
   /** As it is now. */
   located: BackendVolume;
   /** Whether this is the volume's first mount, at which its owner is set. */
@@ -58,10 +55,13 @@ export async function prepare(
   const isLive = !(await isFree(disk.device));
   // The copy of a blank volume has a filesystem if its source was formatted at that very moment.
   const isCopy = state === 'copied' || state === 'blank';
-  if (!isLive && isCopy && (await content.filesystem.renewIdentity?.(disk.device.path)) === false) {
-    log.warn(
-      `volume "${name}" keeps its source's identity, so the two cannot be mounted on one host`,
-    );
+  if (!isLive && isCopy && content.filesystem.renewIdentity) {
+    requireRoomForTool(name, disk, 'the first mount of a copy');
+    if (!(await content.filesystem.renewIdentity(disk.device.path))) {
+      log.warn(
+        `volume "${name}" keeps its source's identity, so the two cannot be mounted on one host`,
+      );
+    }
   }
   return {
     ...content,

@@ -4,14 +4,14 @@ import { log } from '../../../log.js';
 import { deviceBytes } from '../../../os/devices/device.js';
 import { mappingOrDisk } from '../../../os/devices/luks-mapping.js';
 import { Luks } from '../../../os/devices/luks.js';
-import type { Filesystem } from '../../../os/filesystems/filesystem.js';
+import type { Filesystem, Superblock } from '../../../os/filesystems/filesystem.js';
 import { filesystems } from '../../../os/filesystems/index.js';
 import { hasCapability } from '../../../os/kernel.js';
 import { findFilesystems } from '../../../os/devices/probe.js';
 import { waitFor } from '../../../wait.js';
 import type { BackendVolume } from '../../backends.js';
 import type { Context } from '../../context.js';
-import { findDisk, type Disk } from './disk.js';
+import { findDisk, measureAgain, type Disk } from './disk.js';
 import type { Prepared } from './format.js';
 import { openLiveMount } from './live-mount.js';
 import { repair, takeOffline, type OwnMount } from './repair.js';
@@ -21,12 +21,15 @@ const atNextMount = 'The filesystem grows at its next mount';
 /** Mounts the filesystem, and lets it catch up with a disk that has grown. */
 export async function mountAndGrow(disk: Disk, prepared: Prepared, own: OwnMount): Promise<void> {
   const { device } = disk;
-  const { filesystem, bytes } = prepared;
-  const { name } = prepared.located.volume;
+  const { filesystem, bytes, located } = prepared;
+  const { name } = located.volume;
   const lags = deviceBytes(device) - bytes > filesystem.slackBytes;
-  const shortage = lags && shortageOf(disk, bytes);
-  if (shortage) log.warn(`volume "${name}" keeps its old size for now: ${shortage}`);
-  if (!lags || shortage) return void (await own.mount());
+  const fits = (measured: Disk): boolean => {
+    const shortage = shortageOf(measured, prepared);
+    if (shortage) log.warn(`volume "${name}" keeps its old size for now: ${shortage}`);
+    return !shortage;
+  };
+  if (!lags || !fits(disk)) return void (await own.mount());
 
   const grow = async (step: Promise<void> | undefined): Promise<boolean> => {
     try {
@@ -41,12 +44,14 @@ export async function mountAndGrow(disk: Disk, prepared: Prepared, own: OwnMount
   // Growing while mounted is journalled, so it is preferred.
   if (canGrowMounted(filesystem))
     return void (await grow(filesystem.growMounted(device.path, await own.mount())));
-  // Growing it unmounted can fail because it is damaged, or leave it so.
-  if (
-    (await takeOffline(device, prepared, own)) &&
-    !(await grow(filesystem.growUnmounted?.(device.path)))
-  )
-    await repair(device, prepared);
+  if (await takeOffline(device, prepared, own)) {
+    await repair(disk, prepared);
+    // The check can take minutes, in which others have written to the store.
+    const stillFits = fits(await measureAgain(located, disk));
+    // A growth that fails can leave the filesystem damaged.
+    if (stillFits && !(await grow(filesystem.growUnmounted?.(device.path))))
+      await repair(disk, prepared);
+  }
   await own.mount();
 }
 
@@ -68,7 +73,7 @@ export async function growLive(
     const device = mappingOrDisk(disk.device);
     if (device !== disk.device) await new Luks(disk.device).resize();
     const [found] = await findFilesystems(device);
-    const shortage = shortageOf({ ...disk, device }, found?.bytes ?? 0);
+    const shortage = shortageOf({ ...disk, device }, found ?? { bytes: 0 });
     if (shortage) return `${atNextMount}, if there is room by then: ${shortage}`;
     await filesystem.growMounted(device.path, mountPoint);
     return undefined;
@@ -84,10 +89,11 @@ function canGrowMounted(filesystem: Filesystem): boolean {
 /** A growth that runs out of space half-way leaves the filesystem damaged. */
 function shortageOf(
   { device, roomBytes = Infinity }: Disk,
-  filesystemBytes: number,
+  { bytes, inodeShare = 0 }: Pick<Superblock, 'bytes' | 'inodeShare'>,
 ): string | undefined {
   // Twice what ext4, the hungriest, writes for the descriptors and bitmaps of its new groups.
-  const neededBytes = 32 * MiB + (deviceBytes(device) - filesystemBytes) / 1024;
+  const share = 1 / 1024 + inodeShare;
+  const neededBytes = 32 * MiB + (deviceBytes(device) - bytes) * share;
   if (neededBytes <= roomBytes) return undefined;
   return `growing its filesystem needs ${formatSize(neededBytes)} in its store, and ${formatSize(roomBytes)} is free`;
 }

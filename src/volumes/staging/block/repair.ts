@@ -3,6 +3,7 @@ import { log } from '../../../log.js';
 import { becomesFree, type Device } from '../../../os/devices/device.js';
 import { findFilesystems } from '../../../os/devices/probe.js';
 import { CommandFault } from '../../../os/processes/command.js';
+import { measureAgain, requireRoomForTool, type Disk } from './disk.js';
 import type { Prepared } from './format.js';
 
 /** Our own mount of a disk. Each call does nothing if it is so already. */
@@ -16,7 +17,8 @@ export interface OwnMount {
  * Replays the journal by mounting, and then repairs what the kernel has marked as damaged. Gives the
  * filesystem as it is then, mounted or not.
  */
-export async function recover(device: Device, found: Prepared, own: OwnMount): Promise<Prepared> {
+export async function recover(disk: Disk, found: Prepared, own: OwnMount): Promise<Prepared> {
+  const { device } = disk;
   if (found.isLive) return found;
   const { name } = found.located.volume;
   if (found.needsReplay) {
@@ -24,8 +26,10 @@ export async function recover(device: Device, found: Prepared, own: OwnMount): P
     await own.mount();
   }
   const prepared = found.needsReplay ? await reread(device, found) : found;
-  if (prepared.needsCheck && (await takeOffline(device, prepared, own)))
-    await repair(device, prepared);
+  if (prepared.needsCheck && (await takeOffline(device, prepared, own))) {
+    log.warn(`volume "${name}" may be damaged; checking it`);
+    await repair(disk, prepared);
+  }
   return prepared;
 }
 
@@ -49,10 +53,12 @@ export async function takeOffline(
 }
 
 /** Only after `takeOffline`. */
-export async function repair(device: Device, prepared: Prepared): Promise<void> {
-  log.warn(`volume "${prepared.located.volume.name}" may be damaged; checking it`);
+export async function repair(disk: Disk, prepared: Prepared): Promise<void> {
+  const { located, filesystem } = prepared;
+  const work = 'the check of its filesystem';
+  requireRoomForTool(located.volume.name, await measureAgain(located, disk), work);
   try {
-    await prepared.filesystem.repair?.(device.path);
+    await filesystem.repair?.(disk.device.path);
   } catch (error) {
     throw error instanceof CommandFault ? needsRepair(prepared, error) : error;
   }

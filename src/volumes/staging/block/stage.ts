@@ -48,7 +48,7 @@ export async function stageDisk(
   };
   if (!isMounted) {
     const own = ownMountAt(mountPoint, mountIt);
-    await mountAndGrow(disk, await recover(disk.device, prepared, own), own);
+    await mountAndGrow(disk, await recover(disk, prepared, own), own);
   }
 
   if (!located.driver.label) {
