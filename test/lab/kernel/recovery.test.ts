@@ -1,21 +1,27 @@
 /** Recovery relies on the kernel to keep a journal whose replay fails. Older kernels must do so too. */
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import type { TestHost } from '../../support/host.js';
-import { Guest } from '../guest/guest.js';
+import { makeScratch, removeScratch } from '../../support/scratch.js';
+import type { Guest } from '../guest/guest.js';
+import { startGuestWithDisk } from './guest-with-disk.js';
 
 const store = '/mnt/store';
+const scratch = makeScratch();
 let guest: Guest;
 let host: TestHost;
 
 beforeAll(async () => {
-  guest = await Guest.start({ modules: ['ext4', 'loop'] });
+  guest = await startGuestWithDisk(scratch);
   // Without periodic writeback, new files stay in the journal alone however slow the guest is.
   await guest.sh('echo 0 > /proc/sys/vm/dirty_writeback_centisecs');
-  await guest.sh('mkdir -p "$1"; mount -t tmpfs -o size=32M tmpfs "$1"', store);
+  await guest.sh('mkdir -p "$1"; mount /dev/vda "$1"', store);
   host = await guest.startHost({ LOOP_PATH: store });
 });
 
-afterAll(() => guest?.stop());
+afterAll(async () => {
+  await guest?.stop();
+  removeScratch(scratch);
+});
 
 it('keeps the journal of an ext4 through a start on a full store', async () => {
   const { volumes } = host;
@@ -25,7 +31,8 @@ it('keeps the journal of an ext4 through a start on a full store', async () => {
   await host.sh('cd "$1"; for name in $(seq 100); do echo $name > $name; done; sync * .', path);
   await host.sh('cp --sparse=always "$1" /run/at-crash', image);
   await volumes.unmount('pg', 'x');
-  await host.sh('cp --sparse=always /run/at-crash "$1"; ! cat /dev/zero > "$2"', image, filler);
+  await host.sh('cp --sparse=always /run/at-crash "$1"; sync', image);
+  await host.sh('! fallocate -l 4G "$1"; ! dd if=/dev/zero bs=4k oflag=dsync >> "$1"', filler);
 
   await expect(volumes.mount('pg', 'x')).rejects.toThrow(/cannot be mounted: mount /);
   await host.sh('rm "$1"', filler);
