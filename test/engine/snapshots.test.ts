@@ -31,6 +31,13 @@ describe('in the managed plugin', () => {
     },
   );
 
+  it('XFS gives up on a disk that keeps refusing writes', async () => {
+    await engine.create('limited', { fsType: 'xfs' });
+    const device = `$(awk '$2 == "/d" { sub(".*/", "", $1); print $1 }' /proc/mounts)`;
+    const limit = `/sys/fs/xfs/${device}/error/metadata/EIO/retry_timeout_seconds`;
+    expect(await engine.inContainer('limited', `cat ${limit}`)).toBe('30');
+  });
+
   it('a clone of ext4 has its files, at a larger size', async () => {
     await engine.create('source');
     await engine.inContainer('source', 'echo cloned >/d/file');
