@@ -158,7 +158,7 @@ export interface Attachment {
   instanceId: string;
   /** Whether the instance is this host. */
   here: boolean;
-  /** As the backend names it: for display only. */
+  /** As the backend names it: for display only, unless the driver is `local`. */
   device?: string;
   status?: string;
 }

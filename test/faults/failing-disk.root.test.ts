@@ -3,7 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { loopHost, smallDisk } from '../support/loop-host.js';
 import { makeScratch, sh } from '../support/scratch.js';
 import { startService } from '../support/service.js';
-import { read, withData } from '../volumes/rig.js';
+import { read, visit, withData } from '../volumes/rig.js';
+import { shutDown } from './states/devices.js';
 
 const xfs = { fsType: 'xfs', size: '300M' };
 
@@ -48,5 +49,34 @@ describe('an XFS that shuts down during a snapshot', () => {
     const { client } = await start();
     await client.unmount('pg');
     expect(read(await client.mount('pg'))).toBe('data');
+  });
+});
+
+describe('a pool that shuts down', () => {
+  const pooled = { LOOP_POOL: 'always' };
+
+  it('just as a volume is attached lets that volume go, and recovers', async () => {
+    const { volumes, store, tools } = await withData({}, pooled);
+    // The attach of an image that shares blocks reads it, and so fails with a device made.
+    await volumes.createSnapshot('pg', { name: 'snap' });
+    await volumes.unmount('pg', 'x');
+    const shutDownPool = `xfs_io -x -c shutdown ${store}/.pool`;
+    tools.before(
+      'losetup',
+      `case "$*" in *--show*pg.img) $real "$@"; ${shutDownPool}; exit;; esac`,
+    );
+    await expect(volumes.mount('pg', 'x')).rejects.toThrow(/input.output error/i);
+    tools.mend('losetup');
+    expect(await visit(volumes, 'pg')).toBe('data');
+  });
+
+  it('after a snapshot was cut short lets a volume go that nothing has mounted', async () => {
+    const { volumes, home, store, mountPoint } = await withData({}, pooled);
+    const mark = `s/^{/{"frozen":true,/`;
+    await sh('sed -i "$2" "$1"/var/run/rexray/uses/*/*/pg.json', home, mark);
+    await sh('umount "$1"', mountPoint('pg'));
+    await shutDown(`${store}/.pool`);
+    await volumes.unmount('pg', 'x');
+    expect(await visit(volumes, 'pg')).toBe('data');
   });
 });

@@ -39,6 +39,20 @@ export async function findDisk({ driver, volume }: BackendVolume): Promise<Disk>
   return asDisk(await driver.attach(volume));
 }
 
+/**
+ * For a release. A failed pool refuses every attach until its volumes are detached, so a local
+ * driver's own list of attachments counts too.
+ */
+export async function findDevice(located: BackendVolume): Promise<Device> {
+  try {
+    return (await findDisk(located)).device;
+  } catch (error) {
+    const [{ device } = {}] = located.type.local ? located.volume.attachments : [];
+    if (!device) throw error;
+    return identifyDevice(device);
+  }
+}
+
 /** The same disk, with the room that its store has now. */
 export async function measureAgain(located: BackendVolume, disk: Disk): Promise<Disk> {
   return disk.roomBytes === undefined

@@ -17,7 +17,7 @@ import { vitalsOfDisk } from '../../../os/mounts/vitals.js';
 import { checkMountOptions } from '../../options/mount-options.js';
 import { volumeSettings } from '../../settings.js';
 import type { Staging } from '../staging.js';
-import { abandonMapping, attachDisk, findDisk, markExposed } from './disk.js';
+import { abandonMapping, attachDisk, findDevice, findDisk, markExposed } from './disk.js';
 import { growLive } from './grow.js';
 import { quiesceDisk } from './live-mount.js';
 import { stageDisk } from './stage.js';
@@ -77,15 +77,15 @@ export const blockStaging: Staging = {
     const state = mountStates.read(name);
     if (state?.device && isPresent(state.device)) return true;
     // With our state lost or out of date, the driver says which device must be proven free.
-    const disk = await findDisk(located).catch((error: unknown) => {
+    const device = await findDevice(located).catch((error: unknown) => {
       // We asked for it and its device never came, so nothing can have mounted it.
       if (state && !state.borrowed && error instanceof Fault && error.kind === 'timeout')
         return undefined;
       throw error;
     });
-    if (!disk) return true;
-    mountStates.update(name, { device: disk.device });
-    return letGo(disk.device, waitMs);
+    if (!device) return true;
+    mountStates.update(name, { device });
+    return letGo(device, waitMs);
   },
 
   isSameAttachment: async (_context, located, { device }) =>
