@@ -21,7 +21,7 @@ import { exchangeLabelFile } from './label-file.js';
 import { needsRepair, recover, type OwnMount } from './repair.js';
 import { unlock } from './unlock.js';
 
-/** Attach, unlock, probe, format or repair, mount, grow: in that order, and each only if it is still to do. */
+/** Attach, unlock, probe, format or recover, mount, grow: in that order, and each only if it is still to do. */
 export async function stageDisk(
   context: Context,
   found: BackendVolume,
