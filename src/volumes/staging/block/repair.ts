@@ -20,14 +20,9 @@ export interface OwnMount {
 export async function recover(disk: Disk, found: Prepared, own: OwnMount): Promise<Prepared> {
   const { device } = disk;
   if (found.isLive) return found;
-  const { name } = found.located.volume;
-  if (found.needsReplay) {
-    log.warn(`volume "${name}" was not unmounted cleanly; replaying its journal`);
-    await own.mount();
-  }
-  const prepared = found.needsReplay ? await reread(device, found) : found;
+  const prepared = found.needsReplay ? await replay(device, found, own) : found;
   if (prepared.needsCheck && (await takeOffline(device, prepared, own))) {
-    log.warn(`volume "${name}" may be damaged; checking it`);
+    log.warn(`volume "${prepared.located.volume.name}" may be damaged; checking it`);
     await repair(disk, prepared);
   }
   return prepared;
@@ -74,6 +69,13 @@ export function needsRepair({ located, filesystem }: Prepared, cause: unknown): 
       `is damaged, take a snapshot, run "rexray volume attach ${name}", and then ` +
       `"${filesystem.repairCommand} DEVICE" on the device that it prints`,
   );
+}
+
+async function replay(device: Device, found: Prepared, own: OwnMount): Promise<Prepared> {
+  const { name } = found.located.volume;
+  log.warn(`volume "${name}" was not unmounted cleanly; replaying its journal`);
+  await own.mount();
+  return reread(device, found);
 }
 
 async function reread(device: Device, prepared: Prepared): Promise<Prepared> {
