@@ -1,9 +1,9 @@
 /** Tools that write to a bare filesystem spoil it if a write fails, so none may run on a full store. */
-import { mkdirSync, rmSync, statfsSync } from 'node:fs';
+import { rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { hasCapability } from '../../src/os/kernel.js';
-import { loopHost } from '../support/loop-host.js';
+import { loopHost, tmpfsDisk } from '../support/loop-host.js';
 import { makeScratch, sh } from '../support/scratch.js';
 import { visit } from '../volumes/rig.js';
 
@@ -11,9 +11,7 @@ const MiB = 2 ** 20;
 
 async function smallStore() {
   const home = makeScratch();
-  const disk = join(home, 'disk');
-  mkdirSync(disk);
-  await sh('mount -t tmpfs -o size=200M tmpfs "$1"', disk);
+  const disk = await tmpfsDisk(home, '200M');
   const host = await loopHost({ LOOP_PATH: disk }, home);
   const filler = join(disk, 'filler');
   return {

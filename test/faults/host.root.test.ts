@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { loopHost } from '../support/loop-host.js';
+import { loopHost, tmpfsDisk } from '../support/loop-host.js';
 import { makeScratch, removeScratch, sh } from '../support/scratch.js';
 import { startService } from '../support/service.js';
 import { Tools } from '../support/tools.js';
@@ -11,9 +11,7 @@ const read = (path: string) => readFileSync(join(path, 'file'), 'utf8');
 describe('a host in trouble', () => {
   it('says that its disk is full, loses nothing, and recovers when there is room', async () => {
     const home = makeScratch();
-    const disk = join(home, 'disk');
-    // Unlike ext4, tmpfs can be filled to its last byte.
-    await sh('mkdir "$1"; mount -t tmpfs -o size=64M tmpfs "$1"', disk);
+    const disk = await tmpfsDisk(home, '64M');
     const { volumes, expectIdle } = await loopHost({ LOOP_PATH: disk }, home);
     const path = await volumes.mount('pg', 'x', { create: true });
     writeFileSync(join(path, 'file'), 'synced', { flush: true });

@@ -1,7 +1,7 @@
-import { existsSync, mkdirSync, readdirSync, rmSync, statfsSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statfsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { loopHost, startContainer } from '../support/loop-host.js';
+import { loopHost, startContainer, tmpfsDisk } from '../support/loop-host.js';
 import { makeScratch, sh } from '../support/scratch.js';
 
 const MiB = 2 ** 20;
@@ -13,10 +13,8 @@ const tables = [...Array(100).keys()].map((index) => `table${index}`).sort();
  */
 async function crashed({ fsType = 'ext4', pooled = false, lastly = ':' } = {}) {
   const home = makeScratch();
-  const [disk, atCrash] = [join(home, 'disk'), join(home, 'at-crash')];
-  mkdirSync(disk);
-  // Unlike ext4, tmpfs can be filled to its last byte.
-  await sh('mount -t tmpfs -o size="$2" tmpfs "$1"', disk, pooled ? '420M' : '200M');
+  const disk = await tmpfsDisk(home, pooled ? '420M' : '200M');
+  const atCrash = join(home, 'at-crash');
   const host = await loopHost({ LOOP_PATH: disk, LOOP_POOL: pooled ? 'always' : 'off' }, home);
   const { volumes, tools, image } = host;
   // The neighbour keeps the pool mounted, so that a Mount gets as far as the volume's own journal.

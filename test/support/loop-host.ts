@@ -55,6 +55,13 @@ export async function smallDisk(home: string, mkfs: string, size: string): Promi
   return join(home, 'disk');
 }
 
+/** The same on tmpfs, which unlike ext4 can be filled to its last byte. */
+export async function tmpfsDisk(home: string, size: string): Promise<string> {
+  const disk = join(home, 'disk');
+  await sh('mkdir "$1"; mount -t tmpfs -o size="$2" tmpfs "$1"', disk, size);
+  return disk;
+}
+
 /** Has `path` bound at `<home>/inside` in a mount namespace of its own, as a container does. */
 export async function startContainer(home: string, path: string) {
   const inside = join(home, 'inside');
