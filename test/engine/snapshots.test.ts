@@ -31,7 +31,7 @@ describe('in the managed plugin', () => {
     },
   );
 
-  it('XFS gives up on a disk that keeps refusing writes', async () => {
+  it('XFS is given its limit on retrying failed writes', async () => {
     await engine.create('limited', { fsType: 'xfs' });
     const device = `$(awk '$2 == "/d" { sub(".*/", "", $1); print $1 }' /proc/mounts)`;
     const limit = `/sys/fs/xfs/${device}/error/metadata/EIO/retry_timeout_seconds`;
